@@ -1,0 +1,3 @@
+"""Fractures and elastic constants from seismic anisotropy."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Fractures from reflection amplitudes."""

@@ -1,0 +1,1 @@
+"""Stiffness, its parameterisations and rock-physics models, and plane waves in it."""

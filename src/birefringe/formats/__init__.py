@@ -1,0 +1,1 @@
+"""Readers and writers. Everything that a user's file can get wrong is caught here."""

@@ -1,0 +1,1 @@
+"""Search, uncertainty and the workflows built on them."""

@@ -1,0 +1,1 @@
+"""The kinds of observation that a job can hold."""

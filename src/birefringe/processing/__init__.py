@@ -1,0 +1,1 @@
+"""Conditioning of VSP records before splitting is measured."""

@@ -1,0 +1,1 @@
+"""Exact two-point rays through anisotropic layers."""

@@ -1,0 +1,1 @@
+"""The earth model, survey geometry and multicomponent records."""
