@@ -1,0 +1,124 @@
+"""Estimators that need only one source: minimum eigenvalue, minimum transverse energy, rotation-correlation, DTS.
+
+Each undoes a trial splitting and scores how alike the two waves then are (Silver and Chan 1991; Bowman and Ando 1987;
+Campden 1990). Given two sources, they add the scores of both, whatever their strengths.
+"""
+
+import numpy as np
+
+from birefringe.angles import wrap_axis
+from birefringe.arrays import Array
+from birefringe.splitting.measurement import Splitting
+from birefringe.splitting.noise import Noise, assess_noise, inner
+from birefringe.splitting.search import AZIMUTHS, CORRELATION, EIGENVALUE, TRANSVERSE, Minimum, find_minimum
+from birefringe.splitting.windows import Windows
+
+# Splitting is looked for at every azimuth and delay, so a chance improvement must be ruled out strictly.
+NULL_CONFIDENCE = 0.99
+
+
+def single_source(criterion: int, windows: Windows) -> Splitting:
+    """Measure by one of the criteria of ``search``, with errors from the F-test region."""
+    best = find_minimum(windows, criterion)
+    noise, unexplained, polarization = _appraise(criterion, windows, best)
+    turns = (AZIMUTHS - best.azimuth[:, None] + np.pi / 2) % np.pi - np.pi / 2
+    shifts = np.arange(best.by_lag.shape[1]) - best.lag[:, None]
+    # The region's edge lies this many standard errors out. Where the misfit is no parabola, the region decides.
+    reach = np.sqrt(noise.rise(0.95) / noise.level)
+    ceiling = best.misfit[:, None] + noise.rise(0.95)
+    lags_inside = best.by_lag <= ceiling[:, 1:]
+    azimuth_error = np.fmax(
+        noise.standard_error[:, 0], _half_width(turns, best.by_azimuth <= ceiling[:, :1]) / reach[:, 0]
+    )
+    lag_error = np.fmax(noise.standard_error[:, 1], _half_width(shifts, lags_inside) / reach[:, 1])
+    null = _is_null(windows, best, noise) if criterion == EIGENVALUE else null_by_eigenvalue(windows)
+    return windows.splitting(
+        (best.azimuth, azimuth_error),
+        (best.lag, lag_error),
+        unexplained,
+        null,
+        has_rival(windows, shifts, lags_inside),
+        {"polarization_deg": wrap_axis(np.degrees(polarization))},
+    )
+
+
+def single_source_surface(criterion: int, window: Windows) -> Array:
+    best = find_minimum(window, criterion)
+    return (best.surface - best.misfit[0]) / _appraise(criterion, window, best)[0].rise(0.95).mean()
+
+
+def has_rival(windows: Windows, shifts: Array, fits: Array) -> Array:
+    """Whether any lag that ``fits`` is so far from the best that it belongs to another cycle."""
+    period = 1 / (windows.dt * np.median(windows.spectrum, axis=1, keepdims=True))
+    return (fits & (np.abs(shifts) > 0.35 * period)).any(axis=1)
+
+
+def components(samples: Array, azimuth: Array) -> tuple[Array, Array]:
+    """(windows, sources, 2, samples) resolved along ``azimuth`` (radians) and across it."""
+    cos, sin = np.cos(azimuth)[:, None, None], np.sin(azimuth)[:, None, None]
+    return cos * samples[:, :, 0] + sin * samples[:, :, 1], cos * samples[:, :, 1] - sin * samples[:, :, 0]
+
+
+def _appraise(criterion: int, windows: Windows, best: Minimum) -> tuple[Noise, Array, Array]:
+    """The noise, the unexplained share of the energy, and the first source's polarization once corrected."""
+    fast, early_slow = components(windows.read(), best.azimuth)
+    late_fast, slow = components(windows.read(best.lag), best.azimuth)
+    slope = components(windows.read(best.lag, slope=True), best.azimuth)[1]
+    angle, gain = _corrected_motion(criterion, windows, best, fast, slow)
+    cos, sin = np.cos(angle)[..., None], np.sin(angle)[..., None]
+    signal, residual = cos * fast + sin * slow, cos * slow - sin * fast
+    unexplained = inner(residual, residual) / (inner(signal, signal) + inner(residual, residual) + 1e-300)
+
+    jacobian = np.stack([-sin * early_slow - cos * late_fast, cos * slope], axis=1)
+    if criterion == TRANSVERSE:
+        jacobian[:, 0] += signal
+        fitted = jacobian
+    else:
+        # Each source's polarization was free as well, and takes up whatever looks like its signal.
+        unit = signal / np.sqrt(np.einsum("wcs,wcs->wc", signal, signal) + 1e-300)[..., None]
+        jacobian -= np.einsum("wpcs,wcs->wpc", jacobian, unit)[..., None] * unit[:, None]
+        fitted = np.concatenate([jacobian, unit[:, None] * np.eye(unit.shape[1])[..., None]], axis=1)
+    scaled = jacobian * gain[:, None, :, None]
+    influence = np.einsum("wpq,wqcs->wpcs", _inverse_curvature(best.curvature, scaled), scaled)
+    noise = assess_noise(residual * gain[..., None], fitted, influence, windows.count)
+    return noise, unexplained, best.azimuth + angle[:, 0]
+
+
+def _corrected_motion(criterion: int, windows: Windows, best: Minimum, fast: Array, slow: Array) -> tuple[Array, Array]:
+    """For each source, the angle from the fast axis to the line of motion, and the weight of motion off that line."""
+    fast_energy, slow_energy, product = (
+        np.einsum("wcs,wcs->wc", *pair) for pair in ((fast, fast), (slow, slow), (fast, slow))
+    )
+    stated = (windows.polarization - best.azimuth)[:, None] + np.pi / 2 * np.arange(fast.shape[1])
+    if criterion == EIGENVALUE:
+        return np.arctan2(2 * product, fast_energy - slow_energy) / 2, np.ones_like(product)
+    if criterion == TRANSVERSE:
+        return stated, np.ones_like(product)
+    sign = np.where((product if criterion == CORRELATION else np.sin(2 * stated)) >= 0, 1, -1)
+    size = np.sqrt(fast_energy * slow_energy) + 1e-100
+    gain = np.sqrt((fast_energy + slow_energy) / (2 * size * size.sum(axis=1, keepdims=True)))
+    return np.arctan2(sign * np.sqrt(slow_energy), np.sqrt(fast_energy)), gain
+
+
+def _inverse_curvature(curvature: Array, jacobian: Array) -> Array:
+    """The misfit's own curvature is free of the noise that swells the Jacobian's, which serves where there is no bowl."""
+    bowl = (curvature[:, 0, 0] > 0) & (np.linalg.det(curvature) > 0)
+    chosen = np.where(bowl[:, None, None], curvature, np.einsum("wpcs,wqcs->wpq", jacobian, jacobian))
+    ridge = 1e-13 * np.trace(chosen, axis1=1, axis2=2) + 1e-50
+    return np.linalg.inv(chosen + ridge[:, None, None] * np.eye(2))
+
+
+def _half_width(offsets: Array, inside: Array) -> Array:
+    kept = np.where(inside, offsets, 0)
+    return (kept.max(axis=1).clip(min=0) - kept.min(axis=1).clip(max=0)) / 2
+
+
+def _is_null(windows: Windows, best: Minimum, noise: Noise) -> Array:
+    """The motion is as linear uncorrected as corrected, to within the noise."""
+    return best.by_lag[:, 0] - best.misfit <= noise.rise(NULL_CONFIDENCE).max(axis=1)
+
+
+def null_by_eigenvalue(windows: Windows) -> Array:
+    """The other criteria cannot tell: a wrong source azimuth looks like splitting, and correlation never has a null."""
+    best = find_minimum(windows, EIGENVALUE)
+    return _is_null(windows, best, _appraise(EIGENVALUE, windows, best)[0])

@@ -1,0 +1,93 @@
+"""Horne's (1995) genetic waveform fit: a fast pulse plus the same pulse, delayed, at right angles to it.
+
+The pulse is exp(-ωt/d) sin ωt, with or without a factor t². The azimuth and the two amplitudes follow in closed form,
+so the population searches only the pulse, its onset and the delay. Least squares then polishes the best of it.
+"""
+
+import numpy as np
+
+from birefringe.arrays import Array
+from birefringe.splitting.measurement import Splitting
+from birefringe.splitting.noise import assess_noise, least_squares_influence
+from birefringe.splitting.single_source import null_by_eigenvalue
+from birefringe.splitting.windows import Windows
+
+POPULATION, GENERATIONS = 60, 50
+DAMPING = (0.5, 10.0)
+
+
+def waveform_fit(windows: Windows) -> Splitting:
+    """Fit each window. Two sources share the pulse, the azimuth and the delay."""
+    samples = windows.read()
+    residual, jacobian = np.zeros_like(samples), np.zeros((len(windows), 5, *samples.shape[1:]))
+    best = np.empty((len(windows), 5))
+    for row, count in enumerate(windows.count):
+        omega = 2 * np.pi * windows.dt * max(np.median(windows.spectrum[row]), 0.5 / (count * windows.dt))
+        fitted = _fit(samples[row, ..., :count], omega, windows.max_lag[row])
+        best[row], residual[row, ..., :count], jacobian[row, ..., :count] = fitted
+    residual, jacobian = (array.reshape(*array.shape[:-3], -1, array.shape[-1]) for array in (residual, jacobian))
+    errors = assess_noise(residual, jacobian, least_squares_influence(jacobian)[:, :2], windows.count).standard_error
+    return windows.splitting(
+        (best[:, 0], errors[:, 0]),
+        (best[:, 1], errors[:, 1]),
+        (residual**2).sum(axis=(1, 2)) / (samples**2).sum(axis=(1, 2, 3)),
+        null_by_eigenvalue(windows),
+    )
+
+
+def _fit(samples: Array, omega: float, max_lag: float) -> tuple[Array, Array, Array]:
+    """The best (azimuth, lag, onset, ω, damping), with its residual and Jacobian."""
+    from scipy.optimize import differential_evolution, least_squares
+
+    peak = float((samples**2).sum(axis=(0, 1)).argmax())
+    low = np.array([0, peak - max_lag - 8 * np.pi / omega, omega / 2, DAMPING[0]])
+    high = np.array([max_lag, peak, 2 * omega, DAMPING[1]])
+    bounds = (np.r_[-np.inf, low], np.r_[np.inf, high])
+    fits = []
+    for power in (0, 2):
+        evolved = differential_evolution(
+            lambda genes, power=power: -_explained(samples, genes, power)[0],
+            list(zip(low, high, strict=True)),
+            strategy="rand1bin",
+            popsize=POPULATION // len(low),
+            maxiter=GENERATIONS,
+            recombination=0.9,
+            tol=0,
+            rng=0,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+        ).x
+        # The onset may be half a cycle out, which the polish could not cross.
+        for cycles in (0, -0.5, 0.5):
+            genes = np.clip(evolved + np.array([0, 2 * np.pi * cycles / evolved[2], 0, 0]), low, high)
+            start = np.r_[_explained(samples, genes[:, None], power)[1], genes]
+            fits.append(
+                least_squares(_residual, start, bounds=bounds, x_scale="jac", max_nfev=40, args=(samples, power))
+            )
+    best = min(fits, key=lambda fit: fit.cost)
+    return best.x, best.fun.reshape(samples.shape), best.jac.T.reshape(-1, *samples.shape)
+
+
+def _pulses(count: int, genes: Array, power: int) -> Array:
+    """(fast and slow, individuals, samples), each of unit energy."""
+    lag, onset, omega, damping = genes[..., None]
+    phase = (omega * (np.arange(count) - np.stack([onset, onset + lag]))).clip(min=0)
+    pulses = phase**power * np.exp(-phase / damping) * np.sin(phase)
+    return pulses / np.sqrt((pulses**2).sum(axis=-1, keepdims=True) + 1e-200)
+
+
+def _explained(samples: Array, genes: Array, power: int) -> tuple[Array, Array]:
+    """For each individual, the energy that it explains at its best azimuth, and that azimuth."""
+    fast, slow = np.moveaxis(samples @ _pulses(samples.shape[-1], genes, power).swapaxes(1, 2)[:, None], 2, 1)
+    # The slow wave's motion turned back by 90° lies along the fast axis too.
+    x, y = np.concatenate([fast[0], slow[1]]), np.concatenate([fast[1], -slow[0]])
+    xx, yy, xy = (x * x).sum(axis=0), (y * y).sum(axis=0), (x * y).sum(axis=0)
+    return (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy), np.arctan2(2 * xy, xx - yy) / 2
+
+
+def _residual(parameters: Array, samples: Array, power: int) -> Array:
+    cos, sin = np.cos(parameters[0]), np.sin(parameters[0])
+    pulses = _pulses(samples.shape[-1], parameters[1:, None], power)
+    waves = np.array([[cos, sin], [-sin, cos]])[..., None] * pulses
+    return (np.einsum("sw,wrt->srt", np.einsum("srt,wrt->sw", samples, waves), waves) - samples).ravel()
