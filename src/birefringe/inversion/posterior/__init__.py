@@ -1,0 +1,1 @@
+"""Sampling the models that the data allow."""
