@@ -17,6 +17,8 @@ from birefringe.waves.wavelets import Ricker
 
 # Metres. Points closer than this are the same point.
 COINCIDENT = 1e-6
+# What parts a warning from its example.
+EXAMPLE_MARK = " (for example, "
 
 
 @dataclass(frozen=True)
@@ -104,3 +106,9 @@ def to_gather(displacement: Array, geometry: Geometry, recording: Recording, war
     else:
         traces = np.concatenate([received, np.zeros_like(received), np.zeros_like(received)], axis=1)
     return Gather(records, traces, tuple(warnings), name="synthetic")
+
+
+def warn_of_pairs(problem: str, affected: Geometry) -> str:
+    """A warning that names one of the pairs with this problem."""
+    source, receiver = (", ".join(f"{value:g}" for value in end[0]) for end in (affected.sources, affected.receivers))
+    return f"{problem}{EXAMPLE_MARK}the source at {source} and the receiver at {receiver})"
