@@ -66,7 +66,8 @@ def identify(labels: Table, layout: SegyLayout, file_number: int, first_trace: i
 
 def polarities(layout: SegyLayout) -> Array:
     """(3 sources, 3 receivers) signs that undo the reversals which the layout names."""
-    signs = np.ones((3, 3))
-    for name in set(layout.reverse) - {"aux"}:
-        signs[tuple(slice(None) if end == UNKNOWN else end for end in _pair(name))] *= -1
-    return signs
+    source, receiver = (
+        [-1.0 if f"{end}-{axis}" in layout.reverse else 1.0 for axis in ("inline", "crossline", "vertical")]
+        for end in ("source", "receiver")
+    )
+    return np.outer(source, receiver)

@@ -22,17 +22,19 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
+from birefringe.v1 import layout_pb2 as birefringe_dot_v1_dot_layout__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62irefringe/v1/info.proto\x12\rbirefringe.v1\"\x15\n\x13\x44\x65scribeFileRequest\"\x16\n\x14\x44\x65scribeFileResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62irefringe/v1/info.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\x1a\x1a\x62irefringe/v1/layout.proto\"f\n\x13\x44\x65scribeFileRequest\x12(\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x19.birefringe.v1.DatasetRef\x12%\n\x06layout\x18\x02 \x01(\x0b\x32\x15.birefringe.v1.Layout\"S\n\x14\x44\x65scribeFileResponse\x12)\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x17.birefringe.v1.Findings\x12\x10\n\x08job_text\x18\x02 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.info_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_DESCRIBEFILEREQUEST']._serialized_start=43
-  _globals['_DESCRIBEFILEREQUEST']._serialized_end=64
-  _globals['_DESCRIBEFILERESPONSE']._serialized_start=66
-  _globals['_DESCRIBEFILERESPONSE']._serialized_end=88
+  _globals['_DESCRIBEFILEREQUEST']._serialized_start=99
+  _globals['_DESCRIBEFILEREQUEST']._serialized_end=201
+  _globals['_DESCRIBEFILERESPONSE']._serialized_start=203
+  _globals['_DESCRIBEFILERESPONSE']._serialized_end=286
 # @@protoc_insertion_point(module_scope)

@@ -3,8 +3,12 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from birefringe.v1 import layout_pb2 as _layout_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -22,12 +26,23 @@ class DescribeFileRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    FILES_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.DatasetRef]:
+        """The files of one or more recordings, or one LAS log."""
+
+    @_builtins.property
+    def layout(self) -> _layout_pb2.Layout: ...
     def __init__(
         self,
+        *,
+        files: _abc.Iterable[_common_pb2.DatasetRef] | None = ...,
+        layout: _layout_pb2.Layout | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["layout", b"layout"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "layout", b"layout"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -39,12 +54,23 @@ class DescribeFileResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    FINDINGS_FIELD_NUMBER: _builtins.int
+    JOB_TEXT_FIELD_NUMBER: _builtins.int
+    job_text: _builtins.str
+    """A starting job file in TOML, for a survey of SEG-Y or SEG-2 files; otherwise empty."""
+    @_builtins.property
+    def findings(self) -> _common_pb2.Findings:
+        """What was understood. Traces that cannot be gathered into records are still described, with a warning."""
+
     def __init__(
         self,
+        *,
+        findings: _common_pb2.Findings | None = ...,
+        job_text: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "job_text", b"job_text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -22,17 +22,20 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62irefringe/v1/logs.proto\x12\rbirefringe.v1\"\x11\n\x0f\x42lockLogRequest\"\x12\n\x10\x42lockLogResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62irefringe/v1/logs.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\"\x98\x01\n\x0f\x42lockLogRequest\x12&\n\x03log\x18\x01 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12*\n\x07options\x18\x02 \x01(\x0b\x32\x19.birefringe.v1.LogOptions\x12\x31\n\x0e\x64\x65viation_file\x18\x03 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\"\xb7\x02\n\nLogOptions\x12\x0f\n\x02vp\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0f\n\x02vs\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x14\n\x07\x64\x65nsity\x18\x03 \x01(\tH\x02\x88\x01\x01\x12\x12\n\x05vp_vs\x18\x04 \x01(\x01H\x03\x88\x01\x01\x12\x14\n\x07\x61verage\x18\x05 \x01(\tH\x04\x88\x01\x01\x12\x13\n\x06layers\x18\x06 \x01(\x05H\x05\x88\x01\x01\x12\x16\n\tthickness\x18\x07 \x01(\x01H\x06\x88\x01\x01\x12\x12\n\ninterfaces\x18\x08 \x03(\x01\x12\x13\n\x0b\x64\x65pth_range\x18\t \x03(\x01\x12\x18\n\x0b\x64\x61tum_depth\x18\n \x01(\x01H\x07\x88\x01\x01\x42\x05\n\x03_vpB\x05\n\x03_vsB\n\n\x08_densityB\x08\n\x06_vp_vsB\n\n\x08_averageB\t\n\x07_layersB\x0c\n\n_thicknessB\x0e\n\x0c_datum_depth\"Q\n\x10\x42lockLogResponse\x12)\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x17.birefringe.v1.Findings\x12\x12\n\nmodel_text\x18\x02 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.logs_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_BLOCKLOGREQUEST']._serialized_start=43
-  _globals['_BLOCKLOGREQUEST']._serialized_end=60
-  _globals['_BLOCKLOGRESPONSE']._serialized_start=62
-  _globals['_BLOCKLOGRESPONSE']._serialized_end=80
+  _globals['_BLOCKLOGREQUEST']._serialized_start=72
+  _globals['_BLOCKLOGREQUEST']._serialized_end=224
+  _globals['_LOGOPTIONS']._serialized_start=227
+  _globals['_LOGOPTIONS']._serialized_end=538
+  _globals['_BLOCKLOGRESPONSE']._serialized_start=540
+  _globals['_BLOCKLOGRESPONSE']._serialized_end=621
 # @@protoc_insertion_point(module_scope)

@@ -3,8 +3,11 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -22,16 +25,126 @@ class BlockLogRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    LOG_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    DEVIATION_FILE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def log(self) -> _common_pb2.DatasetRef:
+        """A LAS file."""
+
+    @_builtins.property
+    def options(self) -> Global___LogOptions: ...
+    @_builtins.property
+    def deviation_file(self) -> _common_pb2.DatasetRef:
+        """A deviation survey. Without one the well is taken as vertical."""
+
     def __init__(
         self,
+        *,
+        log: _common_pb2.DatasetRef | None = ...,
+        options: Global___LogOptions | None = ...,
+        deviation_file: _common_pb2.DatasetRef | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["deviation_file", b"deviation_file", "log", b"log", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["deviation_file", b"deviation_file", "log", b"log", "options", b"options"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___BlockLogRequest: _TypeAlias = BlockLogRequest  # noqa: Y015
+
+@_typing.final
+class LogOptions(_message.Message):
+    """How to make layers of a log. Every field is optional. Depths are metres, and vertical."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VP_FIELD_NUMBER: _builtins.int
+    VS_FIELD_NUMBER: _builtins.int
+    DENSITY_FIELD_NUMBER: _builtins.int
+    VP_VS_FIELD_NUMBER: _builtins.int
+    AVERAGE_FIELD_NUMBER: _builtins.int
+    LAYERS_FIELD_NUMBER: _builtins.int
+    THICKNESS_FIELD_NUMBER: _builtins.int
+    INTERFACES_FIELD_NUMBER: _builtins.int
+    DEPTH_RANGE_FIELD_NUMBER: _builtins.int
+    DATUM_DEPTH_FIELD_NUMBER: _builtins.int
+    vp: _builtins.str
+    """The compressional slowness or velocity curve, as `NAME` or `NAME:UNIT`."""
+    vs: _builtins.str
+    """The shear slowness or velocity curve, as `NAME` or `NAME:UNIT`."""
+    density: _builtins.str
+    """The density curve, as `NAME` or `NAME:UNIT`; or `gardner` to estimate it."""
+    vp_vs: _builtins.float
+    """A constant ratio, in place of a shear curve."""
+    average: _builtins.str
+    """`backus` (the default) for transversely isotropic layers, or `time` for isotropic ones that keep vertical times."""
+    layers: _builtins.int
+    """How many layers to find. Give at most one of this, `thickness` and `interfaces`."""
+    thickness: _builtins.float
+    """Layers of this thickness."""
+    datum_depth: _builtins.float
+    """The vertical depth in the log that is the model's depth zero."""
+    @_builtins.property
+    def interfaces(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Layers that meet at these depths."""
+
+    @_builtins.property
+    def depth_range(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The least and greatest depth to use."""
+
+    def __init__(
+        self,
+        *,
+        vp: _builtins.str | None = ...,
+        vs: _builtins.str | None = ...,
+        density: _builtins.str | None = ...,
+        vp_vs: _builtins.float | None = ...,
+        average: _builtins.str | None = ...,
+        layers: _builtins.int | None = ...,
+        thickness: _builtins.float | None = ...,
+        interfaces: _abc.Iterable[_builtins.float] | None = ...,
+        depth_range: _abc.Iterable[_builtins.float] | None = ...,
+        datum_depth: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_average", b"_average", "_datum_depth", b"_datum_depth", "_density", b"_density", "_layers", b"_layers", "_thickness", b"_thickness", "_vp", b"_vp", "_vp_vs", b"_vp_vs", "_vs", b"_vs", "average", b"average", "datum_depth", b"datum_depth", "density", b"density", "layers", b"layers", "thickness", b"thickness", "vp", b"vp", "vp_vs", b"vp_vs", "vs", b"vs"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_average", b"_average", "_datum_depth", b"_datum_depth", "_density", b"_density", "_layers", b"_layers", "_thickness", b"_thickness", "_vp", b"_vp", "_vp_vs", b"_vp_vs", "_vs", b"_vs", "average", b"average", "datum_depth", b"datum_depth", "density", b"density", "depth_range", b"depth_range", "interfaces", b"interfaces", "layers", b"layers", "thickness", b"thickness", "vp", b"vp", "vp_vs", b"vp_vs", "vs", b"vs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__average: _TypeAlias = _typing.Literal["average"]  # noqa: Y015
+    _WhichOneofArgType__average: _TypeAlias = _typing.Literal["_average", b"_average"]  # noqa: Y015
+    _WhichOneofReturnType__datum_depth: _TypeAlias = _typing.Literal["datum_depth"]  # noqa: Y015
+    _WhichOneofArgType__datum_depth: _TypeAlias = _typing.Literal["_datum_depth", b"_datum_depth"]  # noqa: Y015
+    _WhichOneofReturnType__density: _TypeAlias = _typing.Literal["density"]  # noqa: Y015
+    _WhichOneofArgType__density: _TypeAlias = _typing.Literal["_density", b"_density"]  # noqa: Y015
+    _WhichOneofReturnType__layers: _TypeAlias = _typing.Literal["layers"]  # noqa: Y015
+    _WhichOneofArgType__layers: _TypeAlias = _typing.Literal["_layers", b"_layers"]  # noqa: Y015
+    _WhichOneofReturnType__thickness: _TypeAlias = _typing.Literal["thickness"]  # noqa: Y015
+    _WhichOneofArgType__thickness: _TypeAlias = _typing.Literal["_thickness", b"_thickness"]  # noqa: Y015
+    _WhichOneofReturnType__vp: _TypeAlias = _typing.Literal["vp"]  # noqa: Y015
+    _WhichOneofArgType__vp: _TypeAlias = _typing.Literal["_vp", b"_vp"]  # noqa: Y015
+    _WhichOneofReturnType__vp_vs: _TypeAlias = _typing.Literal["vp_vs"]  # noqa: Y015
+    _WhichOneofArgType__vp_vs: _TypeAlias = _typing.Literal["_vp_vs", b"_vp_vs"]  # noqa: Y015
+    _WhichOneofReturnType__vs: _TypeAlias = _typing.Literal["vs"]  # noqa: Y015
+    _WhichOneofArgType__vs: _TypeAlias = _typing.Literal["_vs", b"_vs"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__average) -> _WhichOneofReturnType__average | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__datum_depth) -> _WhichOneofReturnType__datum_depth | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__density) -> _WhichOneofReturnType__density | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__layers) -> _WhichOneofReturnType__layers | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__thickness) -> _WhichOneofReturnType__thickness | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vp) -> _WhichOneofReturnType__vp | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vp_vs) -> _WhichOneofReturnType__vp_vs | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vs) -> _WhichOneofReturnType__vs | None: ...
+
+Global___LogOptions: _TypeAlias = LogOptions  # noqa: Y015
 
 @_typing.final
 class BlockLogResponse(_message.Message):
@@ -39,12 +152,23 @@ class BlockLogResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    FINDINGS_FIELD_NUMBER: _builtins.int
+    MODEL_TEXT_FIELD_NUMBER: _builtins.int
+    model_text: _builtins.str
+    """The model file, in TOML."""
+    @_builtins.property
+    def findings(self) -> _common_pb2.Findings:
+        """The curves used, and a table `layers`."""
+
     def __init__(
         self,
+        *,
+        findings: _common_pb2.Findings | None = ...,
+        model_text: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "model_text", b"model_text"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

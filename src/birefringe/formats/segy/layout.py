@@ -27,6 +27,15 @@ STANDARD_BYTES: dict[str, int | None] = {
     "trace_number": 13,
 }
 
+Axis = Literal[
+    "source-inline",
+    "source-crossline",
+    "source-vertical",
+    "receiver-inline",
+    "receiver-crossline",
+    "receiver-vertical",
+]
+
 
 def _component(name: str) -> str:
     """Two letters, source then receiver; ``_`` leaves one of them to the headers."""
@@ -67,13 +76,15 @@ _Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
 _Scalar = Annotated[float, Field(ge=-1e9, le=1e9)]
 _Lower = BeforeValidator(lambda given: given.strip().lower() if isinstance(given, str) else given)
 _Listed = BeforeValidator(_listed)
-_Components = Annotated[tuple[Annotated[str, AfterValidator(_component)], ...], _Listed]
 _Codes = Annotated[tuple[Annotated[int, Field(ge=-(2**31), lt=2**31)], ...], _Listed, AfterValidator(_distinct)]
 _Span = Annotated[tuple[float, float], _Listed, AfterValidator(_ascending)]
 
 
 class SegyLayout(Schema):
-    """Every option of the recording readers; docs/files.md explains each. Lengths are metres, angles degrees."""
+    """Every option of the recording readers; docs/files.md explains each. Lengths are metres, angles degrees.
+
+    The reader applies them all, ``reverse`` and the azimuths included: a survey comes out ready to use.
+    """
 
     inline_azimuth: _Azimuth | None = None
     receiver_azimuth: _Azimuth | None = None
@@ -84,8 +95,8 @@ class SegyLayout(Schema):
     source_codes: _Codes = ()
     receiver_codes: _Codes = ()
     trace_order: Annotated[tuple[Annotated[str, AfterValidator(_run_of_components)], ...], _Listed] = ()
-    file_components: _Components = ()
-    reverse: _Components = ()
+    file_components: Annotated[tuple[Annotated[str, AfterValidator(_component)], ...], _Listed] = ()
+    reverse: Annotated[tuple[Annotated[Axis, _Lower], ...], _Listed] = ()
 
     length_unit: Annotated[Literal["m", "ft", "usft"], _Lower] | None = None
     coordinate_scalar: _Scalar | None = None
