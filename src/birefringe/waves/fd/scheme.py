@@ -1,0 +1,141 @@
+"""Choosing the cell size, the time step and the depth range from the model and the pulse."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from birefringe import limits
+from birefringe.arrays import Array
+from birefringe.errors import InputError
+from birefringe.survey.geometry import Geometry
+from birefringe.survey.model import EarthModel
+from birefringe.waves.fd.medium import averaged, coupling, plane_coefficients, speed_range
+from birefringe.waves.fd.pulse import Pulse
+from birefringe.waves.fd.stencils import Stencils
+
+MAX_PLANES = 20_000
+# Cells between the outermost point or interface and the absorbing zone.
+MARGIN = 1.5
+# Closer than this many cells, a receiver feels the shape of the source's stencil.
+NEAR_FIELD_CELLS = 4.0
+# The share of the longest stable time step that is taken; the damping needs the rest.
+_COURANT = 0.95
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The bounds that set the grid."""
+
+    phase_error: float  # radians, root mean square, at the end of the longest path
+    wavenumber: float  # radians per cell of the slowest wave at the pulse's mean frequency
+    absorber: int  # cells
+    near_field: float  # cells from a source to its nearest receiver
+
+
+DRAFT = Accuracy(0.05, 0.95, 9, 2.5)
+STANDARD = Accuracy(0.01, 0.85, 14, NEAR_FIELD_CELLS)
+FINE = Accuracy(0.002, 0.7, 19, 5.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """What all the shots of a survey share. Plane k lies at depth ``top + k * spacing`` (m)."""
+
+    spacing: float
+    dt: float
+    stencils: Stencils
+    absorber: int
+    top: float
+    planes: int
+
+    @property
+    def depths(self) -> Array:
+        return self.top + self.spacing * np.arange(self.planes)
+
+    def medium(self, model: EarthModel) -> Array:
+        """The coefficients of ``model`` for each plane."""
+        return plane_coefficients(model, self.depths, self._inside, self.spacing, self.dt)
+
+    def stable_step(self, model: EarthModel) -> float:
+        """The longest time step for ``model``, in seconds."""
+        depths = np.clip(self.top + self.spacing / 2 * np.arange(2 * self.planes), *self._inside)
+        stiffness, density = averaged(model, depths, self.spacing)
+        # A stiff plane can drive the light one beside it.
+        lightest = np.lib.stride_tricks.sliding_window_view(np.pad(density, 1, mode="edge"), 3).min(axis=1)
+        fastest = speed_range(stiffness, lightest)[1].max()
+        return float(_COURANT * 2 * self.spacing / (np.sqrt(3) * self.stencils.steepest * fastest))
+
+    def stable_for(self, model: EarthModel) -> "Scheme":
+        """This scheme, with a shorter time step if ``model`` needs one. Similar models get the same step."""
+        cuts = np.ceil(np.log(self.stable_step(model) / self.dt) / np.log(0.9) - 1e-9)
+        return self if cuts <= 0 else replace(self, dt=self.dt * 0.9**cuts)
+
+    @property
+    def _inside(self) -> Array:
+        return self.top + self.spacing * np.array([self.absorber - 2, self.planes - self.absorber + 1])
+
+
+def choose_scheme(
+    model: EarthModel, geometry: Geometry, pulse: Pulse, end: float, accuracy: Accuracy = STANDARD
+) -> Scheme:
+    """The coarsest scheme that meets ``accuracy`` for records that stop at time ``end`` (s)."""
+    check_model(model)
+    slowest, fastest = speed_range(model.stiffness, model.density)
+    duration = max(end - pulse.start, 1 / pulse.mean_frequency)
+    shallowest, deepest = _depth_range(model, geometry, fastest, duration)
+    first, last = np.searchsorted(model.interfaces, shallowest), np.searchsorted(model.interfaces, deepest, "right")
+    speed, coupled = slowest[first : last + 1].min(), coupling(model.stiffness[first : last + 1]).max()
+    distance = np.linalg.norm(geometry.separation, axis=1)
+    path = speed * duration if last > first else min(speed * duration, distance.max())
+
+    frequencies, share = pulse.power
+    spacing = accuracy.wavenumber * speed / (2 * np.pi * pulse.mean_frequency)
+    spacing = float(np.clip(distance.min() / accuracy.near_field, spacing / 2, spacing))
+    while True:
+        stencils = Stencils(2 * np.pi * frequencies * spacing / speed, share)
+        if stencils.phase_error(min(path / spacing, MAX_PLANES), coupled) <= accuracy.phase_error:
+            break
+        spacing *= 0.97
+
+    # Waves that run far along the zone graze it, and are absorbed less well.
+    absorber = round(accuracy.absorber * max(1, distance.max() / spacing / 50) ** 0.25)
+    if last > first:
+        shallowest = min(shallowest, model.interfaces[first] - spacing)
+        deepest = max(deepest, model.interfaces[last - 1] + spacing)
+    planes = int(np.ceil((deepest - shallowest) / spacing + 2 * (MARGIN + absorber)))
+    top = (shallowest + deepest - spacing * (planes - 0.5)) / 2
+    limits.check(planes, MAX_PLANES, "planes of cells", "finite differences", "lower the frequency")
+    scheme = Scheme(spacing, np.inf, stencils, absorber, top, planes)
+    return replace(scheme, dt=scheme.stable_step(model))
+
+
+def check_model(model: EarthModel) -> None:
+    """Refuse what finite differences do not model."""
+    if model.free_surface:
+        raise InputError("finite differences do not model a free surface; remove it, or use the reflectivity method")
+    if model.quality is not None and np.isfinite(model.quality).any():
+        raise InputError(
+            "finite differences do not model attenuation; remove qp and qs, or use the reflectivity method"
+        )
+
+
+def near_field_warnings(scheme: Scheme, geometry: Geometry) -> list[str]:
+    near = np.linalg.norm(geometry.separation, axis=1) < 0.99 * NEAR_FIELD_CELLS * scheme.spacing
+    if not near.any():
+        return []
+    return [
+        f"{near.sum()} of {len(near)} receivers lie within {NEAR_FIELD_CELLS * scheme.spacing:.3g} m of their source, "
+        "too close for the finite-difference grid: their traces are not accurate."
+    ]
+
+
+def _depth_range(model: EarthModel, geometry: Geometry, fastest: Array, duration: float) -> tuple[float, float]:
+    """From the shallowest to the deepest point, or interface whose echo could arrive within ``duration``."""
+    points = np.stack([geometry.sources[:, 2], geometry.receivers[:, 2]])
+    shallowest, deepest = points.min(), points.max()
+    knots = np.unique(np.concatenate([model.interfaces, [shallowest, deepest]]))
+    delay = np.concatenate([[0], np.cumsum(np.diff(knots) / fastest[model.layer_at(knots[1:])])])
+    both_ends, at_interface = np.interp(points, knots, delay).sum(axis=0), np.interp(model.interfaces, knots, delay)
+    echo = np.maximum(2 * at_interface - both_ends.max(), both_ends.min() - 2 * at_interface)
+    heard = model.interfaces[echo < duration]
+    return float(heard.min(initial=shallowest)), float(heard.max(initial=deepest))
