@@ -13,7 +13,7 @@ from birefringe.angles import wrap_axis
 from birefringe.arrays import Array
 from birefringe.splitting.measurement import Splitting
 from birefringe.splitting.noise import Noise, assess_noise, inner
-from birefringe.splitting.search import AZIMUTHS, CORRELATION, SIGNED_CORRELATION, Minimum, find_minimum
+from birefringe.splitting.search import AZIMUTHS, CORRELATION, KEPT_ENERGY, SIGNED_CORRELATION, Minimum, find_minimum
 from birefringe.splitting.single_source import NULL_CONFIDENCE, has_rival
 from birefringe.splitting.windows import Windows
 
@@ -52,7 +52,7 @@ def alford_surface(window: Windows) -> Array:
     for lag in range(int(window.max_lag[0] + 1e-9) + 1):
         late = window.read(np.array([lag])).reshape(4, -1)
         size = np.sqrt(np.abs(product(fast, held, fast, held) * product(slow, late, slow, late)))
-        lost = np.maximum(product(slow, held, slow, held) / 2 - product(slow, late, slow, late), 0)
+        lost = np.maximum(KEPT_ENERGY * product(slow, held, slow, held) - product(slow, late, slow, late), 0)
         rows.append(off_diagonal + size - product(fast, held, slow, late) + lost)
     return (np.array(rows) - np.min(rows)) / noise.rise(0.95).mean()
 

@@ -118,17 +118,8 @@ class Splitting:
 
     @property
     def quality(self) -> Array:
-        """``good``, ``fair``, ``poor`` or ``null``."""
-
-        def within(azimuth_error: float, relative_delay_error: float, residual: float) -> Array:
-            precise = (self.fast_azimuth_error <= azimuth_error) & (
-                self.delay_error <= relative_delay_error * self.delay
-            )
-            return precise & (self.residual <= residual) & ~self.on_edge & ~self.doubtful
-
-        # Noise shows no splitting either, but only a clear arrival makes a null.
-        grades = [self.null & (self.residual <= 0.2), self.null, within(5, 0.15, 0.1), within(15, 0.4, 0.3)]
-        return np.select(grades, ["null", "poor", "good", "fair"], "poor")
+        flagged = self.on_edge | self.doubtful
+        return grade(self.fast_azimuth_error, self.delay, self.delay_error, self.residual, self.null, flagged)
 
     def to_table(self) -> Table:
         return {
@@ -141,6 +132,20 @@ class Splitting:
 
 
 _ARRAYS = [entry.name for entry in fields(Splitting) if entry.name != "details"]
+
+
+def grade(
+    azimuth_error: Array, delay: Array, delay_error: Array, residual: Array | float, null: Array, flagged: Array
+) -> Array:
+    """``good``, ``fair``, ``poor`` or ``null``."""
+
+    def within(degrees: float, share_of_delay: float, share_of_energy: float) -> Array:
+        precise = (azimuth_error <= degrees) & (delay_error <= share_of_delay * delay)
+        return precise & (residual <= share_of_energy) & ~flagged
+
+    # Noise shows no splitting either, but only a clear arrival makes a null.
+    grades = [null & (residual <= 0.15), null, within(5, 0.15, 0.1), within(15, 0.4, 0.3)]
+    return np.select(grades, ["null", "poor", "good", "fair"], "poor")
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,7 +65,7 @@ def measure(arrivals: Arrivals, method: str | None = None, cluster: bool = False
     A record's result does not depend on the others in the batch.
     """
     chosen = _suitable(arrivals, method)
-    usable = _usable(arrivals)
+    usable = usable_records(arrivals)
     rows, parts = [np.flatnonzero(~usable)], [_unmeasured(int(np.sum(~usable)))]
     for batch in _batches(arrivals, usable, alone=cluster):
         some = arrivals[batch]
@@ -77,7 +77,7 @@ def measure(arrivals: Arrivals, method: str | None = None, cluster: bool = False
 def error_surface(arrivals: Arrivals, row: int, method: str | None = None) -> ErrorSurface | None:
     """One record's misfit at every azimuth and delay; None if it is unusable or the method searches no such grid."""
     surface, record = _suitable(arrivals, method).surface, arrivals[row]
-    if surface is None or not _usable(record)[0]:
+    if surface is None or not usable_records(record)[0]:
         return None
     misfit = surface(cut_windows(record))
     return ErrorSurface(np.degrees(search.AZIMUTHS), np.arange(len(misfit)) * arrivals.dt, misfit)
@@ -95,7 +95,7 @@ def _suitable(arrivals: Arrivals, given: str | None) -> Method:
     return method
 
 
-def _usable(arrivals: Arrivals) -> Array:
+def usable_records(arrivals: Arrivals) -> Array:
     """Records with a long enough window, finite samples, and some motion from every source inside the window."""
     timed = np.isfinite(arrivals.start + arrivals.end + arrivals.max_delay)
     first, count = sample_range(np.where(timed, arrivals.start, 0), np.where(timed, arrivals.end, 0), arrivals.dt)
@@ -103,7 +103,7 @@ def _usable(arrivals: Arrivals) -> Array:
     moving = (arrivals.traces != 0) & ((steps >= 0) & (steps < count[:, None]))[:, None, None]
     usable = (count >= MIN_WINDOW_SAMPLES) & moving.any(axis=(2, 3)).all(axis=1)
     usable &= np.isfinite(arrivals.traces).all(axis=(1, 2, 3))
-    return usable if arrivals.above is None else usable & _usable(arrivals.above)
+    return usable if arrivals.above is None else usable & usable_records(arrivals.above)
 
 
 def _batches(arrivals: Arrivals, usable: Array, alone: bool) -> Iterator[Array]:

@@ -15,6 +15,8 @@ from birefringe.splitting.windows import MARGIN, TAPS, Windows, interpolation_we
 
 EIGENVALUE, TRANSVERSE, CORRELATION, SIGNED_CORRELATION = range(4)
 AZIMUTHS = np.radians(np.arange(180.0))
+KEPT_ENERGY = 0.85  # the share of the slow component that advancing it must leave in the window
+_LAG_STEP = 4e-3
 _GOLDEN = 0.6180339887498949
 
 
@@ -37,11 +39,14 @@ def find_minimum(windows: Windows, criterion: int, turn: bool = True) -> Minimum
     lags = int(windows.max_lag.max() + 1e-9) + 1
     best, by_azimuth = np.empty((len(windows), 6)), np.full((len(windows), len(azimuths)), np.inf)
     by_lag, surface = np.full((len(windows), lags), np.inf), np.empty((lags, len(azimuths)))
-    circle = np.stack([np.cos(2 * azimuths), np.sin(2 * azimuths)])
     where = (windows.record, windows.first, windows.count, windows.max_lag, np.nan_to_num(windows.polarization))
-    _search(windows.traces, *where, criterion, circle, best, by_azimuth, by_lag, surface)
+    _search(windows.traces, *where, criterion, doubled_circle(azimuths), best, by_azimuth, by_lag, surface)
     curvature = best[:, [3, 4, 4, 5]].reshape(-1, 2, 2)
     return Minimum(best[:, 0], best[:, 1], best[:, 2], curvature, by_azimuth, by_lag, surface)
+
+
+def doubled_circle(azimuths: Array) -> Array:
+    return np.stack([np.cos(2 * azimuths), np.sin(2 * azimuths)])
 
 
 @kernel
@@ -61,19 +66,36 @@ def _search(
 ) -> None:
     sources, azimuths = traces.shape[1], circle.shape[1]
     sums = np.empty((by_lag.shape[1] + 2 * MARGIN, sources, 6))
-    scratch = (np.empty((sources, 6)), np.empty(TAPS), np.empty((2, 3)), np.empty(3), np.empty((2, azimuths + 3)))
+    scratch = new_scratch(sources, azimuths)
     for window in range(len(record)):
         lags = int(max_lag[window] + 1e-9) + 1
         _lagged_sums(traces[record[window]], first[window], count[window], sums[: lags + 2 * MARGIN])
         problem = (sums, criterion, np.cos(2 * polarization[window]), np.sin(2 * polarization[window]))
-        for lag in range(lags):
-            _misfits(problem, sums[MARGIN + lag], circle, scratch[4][0], surface[lag])
-            by_lag[window, lag] = _keep_least(surface[lag], by_azimuth[window])
-        nearest = _deepest(by_lag[window, :lags])
-        low, high = max(nearest - 1.0, 0.0), min(nearest + 1.0, max_lag[window])
-        best[window, 1] = _best_lag(problem, circle, low, high, scratch)
-        best[window, 0], best[window, 2] = _best_azimuth(problem, circle, best[window, 1], scratch)
+        grid = (surface, by_azimuth[window], by_lag[window])
+        best[window, 0], best[window, 1], best[window, 2] = minimise(problem, circle, max_lag[window], grid, scratch)
         _curvature(problem, best[window], scratch)
+
+
+@kernel
+def new_scratch(sources: int, azimuths: int) -> tuple:
+    return np.empty((sources, 6)), np.empty(TAPS), np.empty((2, 3)), np.empty(3), np.empty((2, azimuths + 3))
+
+
+@kernel
+def minimise(problem: tuple, circle: Array, max_lag: float, grid: tuple, scratch: tuple) -> tuple[float, float, float]:
+    """The best azimuth, lag and misfit. Fills ``grid``: the surface, and its least by azimuth and by lag.
+
+    ``problem`` is the lagged sums, the criterion, and the cosine and sine of twice the source's polarization.
+    """
+    surface, by_azimuth, by_lag = grid
+    lags = int(max_lag + 1e-9) + 1
+    for row in range(lags):
+        _misfits(problem, problem[0][MARGIN + row], circle, scratch[4][0], surface[row])
+        by_lag[row] = _keep_least(surface[row], by_azimuth)
+    nearest = _deepest(by_lag[:lags])
+    lag = _best_lag(problem, circle, max(nearest - 1.0, 0.0), min(nearest + 1.0, max_lag), scratch)
+    azimuth, misfit = _best_azimuth(problem, circle, lag, scratch)
+    return azimuth, lag, misfit
 
 
 @kernel_with(fastmath=True)
@@ -114,7 +136,7 @@ def _misfits(problem: tuple, late: Array, circle: Array, scale: Array, misfits: 
             slow = late_mean - late_along * cos - late_across * sin
             product = product_mean + product_along * cos + product_across * sin
             # Advancing a wave right out of the window also leaves linear motion, so count the loss as misfit.
-            lost = max(0.0, mean - fast / 2 - slow)
+            lost = max(0.0, KEPT_ENERGY * (2 * mean - fast) - slow)
             sine_to_source = source_sin * cos - source_cos * sin
             if criterion == EIGENVALUE:
                 misfits[index] += (fast + slow) / 2 - np.sqrt((fast - slow) ** 2 / 4 + product**2) + lost
@@ -168,14 +190,16 @@ def _best_lag(problem: tuple, circle: Array, low: float, high: float, scratch: t
     near, far = low, high
     inner = near + _GOLDEN * (far - near)
     least = _best_azimuth(problem, circle, inner, scratch)[1]
-    while abs(far - near) > 5e-4:
+    while abs(far - near) > _LAG_STEP:
         trial = far + _GOLDEN * (near - far)
         misfit = _best_azimuth(problem, circle, trial, scratch)[1]
         if misfit < least:
             far, inner, least = inner, trial, misfit
         else:
             near, far = far, trial
-    return inner
+    before = _best_azimuth(problem, circle, inner - _LAG_STEP, scratch)[1]
+    after = _best_azimuth(problem, circle, inner + _LAG_STEP, scratch)[1]
+    return min(high, max(low, inner + _LAG_STEP * _vertex(before, least, after)[0]))
 
 
 @kernel
@@ -193,9 +217,12 @@ def _best_azimuth(problem: tuple, circle: Array, lag: float, scratch: tuple) -> 
     step = np.pi / azimuths
     place = _vertex(misfits[(nearest - 1) % azimuths], misfits[nearest], misfits[(nearest + 1) % azimuths])[0]
     azimuth = (nearest + place) * step
-    around = _around(problem, azimuth, step / 20, scratch)
-    place, least = _vertex(around[0], around[1], around[2])
-    return azimuth + place * step / 20, least
+    least = 0.0
+    for finer in (step / 4, step / 100):
+        around = _around(problem, azimuth, finer, scratch)
+        place, least = _vertex(around[0], around[1], around[2])
+        azimuth += place * finer
+    return azimuth, least
 
 
 @kernel

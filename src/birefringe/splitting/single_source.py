@@ -11,10 +11,11 @@ from birefringe.arrays import Array
 from birefringe.splitting.measurement import Splitting
 from birefringe.splitting.noise import Noise, assess_noise, inner
 from birefringe.splitting.search import AZIMUTHS, CORRELATION, EIGENVALUE, TRANSVERSE, Minimum, find_minimum
-from birefringe.splitting.windows import Windows
+from birefringe.splitting.windows import Windows, padded_length
 
 # Splitting is looked for at every azimuth and delay, so a chance improvement must be ruled out strictly.
 NULL_CONFIDENCE = 0.99
+NEAR_NULL_CONFIDENCE, NEAR_NULL_ANGLE = 0.9999, np.radians(12)
 
 
 def single_source(criterion: int, windows: Windows) -> Splitting:
@@ -23,21 +24,20 @@ def single_source(criterion: int, windows: Windows) -> Splitting:
     noise, unexplained, polarization = _appraise(criterion, windows, best)
     turns = (AZIMUTHS - best.azimuth[:, None] + np.pi / 2) % np.pi - np.pi / 2
     shifts = np.arange(best.by_lag.shape[1]) - best.lag[:, None]
-    # The region's edge lies this many standard errors out. Where the misfit is no parabola, the region decides.
-    reach = np.sqrt(noise.rise(0.95) / noise.level)
     ceiling = best.misfit[:, None] + noise.rise(0.95)
     lags_inside = best.by_lag <= ceiling[:, 1:]
-    azimuth_error = np.fmax(
-        noise.standard_error[:, 0], _half_width(turns, best.by_azimuth <= ceiling[:, :1]) / reach[:, 0]
-    )
-    lag_error = np.fmax(noise.standard_error[:, 1], _half_width(shifts, lags_inside) / reach[:, 1])
-    null = _is_null(windows, best, noise) if criterion == EIGENVALUE else null_by_eigenvalue(windows)
+    widths = np.column_stack([_half_width(turns, best.by_azimuth <= ceiling[:, :1]), _half_width(shifts, lags_inside)])
+    # Where the misfit is no parabola, the region is wider than its curvature implies, and the region decides.
+    errors = np.fmax(noise.standard_error, widths * np.sqrt(noise.level / noise.rise(0.95)))
+    null, near_null = _nulls(best, noise, polarization) if criterion == EIGENVALUE else nulls_by_eigenvalue(windows)
+    # A wave polarized along either axis is not split, so a null allows any delay.
+    errors[null] = np.inf
     return windows.splitting(
-        (best.azimuth, azimuth_error),
-        (best.lag, lag_error),
+        (best.azimuth, errors[:, 0]),
+        (best.lag, errors[:, 1]),
         unexplained,
         null,
-        has_rival(windows, shifts, lags_inside),
+        near_null | has_rival(windows, shifts, lags_inside),
         {"polarization_deg": wrap_axis(np.degrees(polarization))},
     )
 
@@ -69,7 +69,9 @@ def _appraise(criterion: int, windows: Windows, best: Minimum) -> tuple[Noise, A
     signal, residual = cos * fast + sin * slow, cos * slow - sin * fast
     unexplained = inner(residual, residual) / (inner(signal, signal) + inner(residual, residual) + 1e-300)
 
-    jacobian = np.stack([-sin * early_slow - cos * late_fast, cos * slope], axis=1)
+    # The residual's own part in its derivatives is orthogonal to it, so it disturbs nothing and is taken out.
+    straddle, rate = _changes(residual, best.lag, windows.count)
+    jacobian = np.stack([-sin * early_slow - cos * late_fast - sin * cos * straddle, cos * slope - cos**2 * rate], 1)
     if criterion == TRANSVERSE:
         jacobian[:, 0] += signal
         fitted = jacobian
@@ -82,6 +84,15 @@ def _appraise(criterion: int, windows: Windows, best: Minimum) -> tuple[Noise, A
     influence = np.einsum("wpq,wqcs->wpcs", _inverse_curvature(best.curvature, scaled), scaled)
     noise = assess_noise(residual * gain[..., None], fitted, influence, windows.count)
     return noise, unexplained, best.azimuth + angle[:, 0]
+
+
+def _changes(series: Array, lag: Array, count: Array) -> Array:
+    """r(t + lag) - r(t - lag) and dr/dt within each window."""
+    length = padded_length(count)
+    omega = 2 * np.pi * np.fft.rfftfreq(length)
+    filters = 1j * np.stack(np.broadcast_arrays(2 * np.sin(omega * lag[:, None]), np.sin(omega)))
+    changes = np.fft.irfft(np.fft.rfft(series, length) * filters[:, :, None], length)[..., : series.shape[-1]]
+    return changes * (np.arange(series.shape[-1]) < count[:, None, None])
 
 
 def _corrected_motion(criterion: int, windows: Windows, best: Minimum, fast: Array, slow: Array) -> tuple[Array, Array]:
@@ -113,12 +124,19 @@ def _half_width(offsets: Array, inside: Array) -> Array:
     return (kept.max(axis=1).clip(min=0) - kept.min(axis=1).clip(max=0)) / 2
 
 
-def _is_null(windows: Windows, best: Minimum, noise: Noise) -> Array:
-    """The motion is as linear uncorrected as corrected, to within the noise."""
-    return best.by_lag[:, 0] - best.misfit <= noise.rise(NULL_CONFIDENCE).max(axis=1)
+def _nulls(best: Minimum, noise: Noise, polarization: Array) -> tuple[Array, Array]:
+    """Whether the motion is as linear uncorrected as corrected, and whether it is too nearly so to be trusted.
+
+    Noise on a null record is best fitted by an axis close to the polarization, with a deceptively sharp minimum.
+    """
+    gained = best.by_lag[:, 0] - best.misfit
+    along_an_axis = np.abs(np.sin(2 * (polarization - best.azimuth))) < np.sin(2 * NEAR_NULL_ANGLE)
+    weak = gained <= noise.rise(NEAR_NULL_CONFIDENCE).max(axis=1)
+    return gained <= noise.rise(NULL_CONFIDENCE).max(axis=1), along_an_axis & weak
 
 
-def null_by_eigenvalue(windows: Windows) -> Array:
+def nulls_by_eigenvalue(windows: Windows) -> tuple[Array, Array]:
     """The other criteria cannot tell: a wrong source azimuth looks like splitting, and correlation never has a null."""
     best = find_minimum(windows, EIGENVALUE)
-    return _is_null(windows, best, _appraise(EIGENVALUE, windows, best)[0])
+    noise, _, polarization = _appraise(EIGENVALUE, windows, best)
+    return _nulls(best, noise, polarization)

@@ -9,7 +9,7 @@ import numpy as np
 from birefringe.arrays import Array
 from birefringe.splitting.measurement import Splitting
 from birefringe.splitting.noise import assess_noise, least_squares_influence
-from birefringe.splitting.single_source import null_by_eigenvalue
+from birefringe.splitting.single_source import nulls_by_eigenvalue
 from birefringe.splitting.windows import Windows
 
 POPULATION, GENERATIONS = 60, 50
@@ -31,7 +31,7 @@ def waveform_fit(windows: Windows) -> Splitting:
         (best[:, 0], errors[:, 0]),
         (best[:, 1], errors[:, 1]),
         (residual**2).sum(axis=(1, 2)) / (samples**2).sum(axis=(1, 2, 3)),
-        null_by_eigenvalue(windows),
+        *nulls_by_eigenvalue(windows),
     )
 
 
