@@ -1,0 +1,1 @@
+"""ForwardService: one module for each RPC."""

@@ -1,0 +1,1 @@
+"""InversionService: one module for each RPC."""

@@ -1,0 +1,1 @@
+"""What the four services share: the server, authentication, metrics, operations and Ray."""

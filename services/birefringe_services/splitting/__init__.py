@@ -1,0 +1,1 @@
+"""SplittingService: one module for each RPC."""

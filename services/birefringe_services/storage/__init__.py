@@ -1,0 +1,1 @@
+"""The only service with state: datasets, operations, their checkpoints and their results."""
