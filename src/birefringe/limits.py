@@ -2,11 +2,12 @@
 
 from birefringe.errors import LimitError
 
-MAX_FILE_BYTES = 2**42  # a SEG-Y file, which is streamed
+MAX_FILE_BYTES = 2**40  # a SEG-Y file, which is streamed
 MAX_WHOLE_FILE_BYTES = 2**28  # a file that is read whole: a table, log, SAC, miniSEED or SEG-2 file
 MAX_TRACES = 500_000_000  # in a SEG-Y volume
 MAX_SURVEY_TRACES = 30_000_000  # in a multicomponent survey, whose index is held in memory
 MAX_SAMPLES = 10_000_000  # in a trace
+MAX_HELD_SAMPLES = 100_000_000  # in the SAC and miniSEED files of one command, which are held in memory
 MAX_TABLE_ROWS = 3_000_000
 MAX_TABLE_COLUMNS = 1_000
 MAX_LAYERS = 5_000

@@ -4,6 +4,7 @@ import io
 import struct
 import warnings
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,10 @@ class Channel:
     values: Array
     azimuth: float | None = None  # degrees clockwise from north, if the file states it
     inclination: float | None = None  # degrees from straight up, if the file states it
+
+    @property
+    def start(self) -> str:
+        return (datetime(1970, 1, 1) + timedelta(microseconds=self.start_ns // 1000)).isoformat(timespec="microseconds")
 
     @property
     def end_ns(self) -> int:
@@ -91,8 +96,9 @@ def read_miniseed(source: Source) -> list[Channel]:
     try:
         with warnings.catch_warnings(record=True, action="always") as heard:
             headers = _read_mseed(io.BytesIO(content), headonly=True)
-            for trace in headers:
-                limits.check(trace.stats.npts, limits.MAX_SAMPLES, "samples", source.name, "cut it around the arrival")
+            counts = [trace.stats.npts for trace in headers]
+            limits.check(max(counts), limits.MAX_SAMPLES, "samples", source.name, "cut it around the arrival")
+            limits.check(sum(counts), limits.MAX_HELD_SAMPLES, "samples in all", source.name, "split the file")
             stream = _read_mseed(io.BytesIO(content))
     except InputError:
         raise
@@ -121,6 +127,8 @@ def _station(*parts: str | None) -> str:
 def _checked(channel: Channel) -> Channel:
     if not (1e-9 <= channel.dt <= 1e3 and len(channel.values)):
         raise InputError(f"{channel.where}: has no samples, or an interval of {channel.dt:g} s; export it again")
+    if not -5e19 < channel.start_ns < 2e20:
+        raise InputError(f"{channel.where}: starts at an impossible date; correct the header")
     if not all(angle is None or abs(angle) <= 720 for angle in (channel.azimuth, channel.inclination)):
         raise InputError(f"{channel.where}: cmpaz or cmpinc is not an angle in degrees; correct the header")
     return channel

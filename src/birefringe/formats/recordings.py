@@ -2,10 +2,12 @@
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from birefringe import limits
 from birefringe.errors import InputError
 from birefringe.formats import channels, seg2
+from birefringe.formats.channels import Channel
 from birefringe.formats.segy import structure
 from birefringe.formats.segy.layout import SegyLayout
 from birefringe.formats.segy.traces import SegyTraces
@@ -49,22 +51,40 @@ def open_surveys(
     their sampling. Its name is the station's, and its in-line direction is north.
     """
     layout = layout or SegyLayout()
-    listed = list(sources) if isinstance(sources, Sequence) else [sources]
-    if not listed:
+    opened = open_files(list(sources) if isinstance(sources, Sequence) else [sources], layout)
+    surveys: list[Survey] = (
+        [TraceSurvey(opened.trace_files, layout, opener or FileSource)] if opened.trace_files else []
+    )
+    return [*surveys, *(gather_channels(opened.channels, layout) if opened.channels else [])]
+
+
+@dataclass(frozen=True)
+class OpenFiles:
+    """Files that have been recognised and opened, but not yet gathered into records."""
+
+    formats: list[str]
+    trace_files: list[TraceFile]
+    channels: list[Channel]
+
+
+def open_files(sources: Sequence[Source], layout: SegyLayout) -> OpenFiles:
+    if not sources:
         raise InputError("no recording was given; name at least one file")
     files: list[TraceFile] = []
-    runs: list[channels.Channel] = []
-    kinds = set()
-    for source in map(unpacked, listed):
+    runs: list[Channel] = []
+    kinds, held = set(), 0
+    for source in map(unpacked, sources):
         kinds.add(kind := _recognised(source))
         if kind in (SEGY, SEG2):
             files.append(SegyTraces(source, layout) if kind == SEGY else seg2.Seg2Traces(source, layout, len(files)))
         else:
-            runs += [channels.read_sac(source)] if kind == SAC else channels.read_miniseed(source)
+            read = [channels.read_sac(source)] if kind == SAC else channels.read_miniseed(source)
+            runs += read
+            held += sum(len(run.values) for run in read)
+            limits.check(held, limits.MAX_HELD_SAMPLES, "samples in all", source.name, "give fewer files at a time")
     if unused := [key for key in layout.reader_options() if not any(key in _OPTIONS[kind] for kind in kinds)]:
-        raise InputError(f"{listed[0].name}: {unused[0]} does not apply to {' or '.join(sorted(kinds))}; remove it")
-    surveys: list[Survey] = [TraceSurvey(files, layout, opener or FileSource)] if files else []
-    return [*surveys, *(gather_channels(runs, layout) if runs else [])]
+        raise InputError(f"{sources[0].name}: {unused[0]} does not apply to {' or '.join(sorted(kinds))}; remove it")
+    return OpenFiles(sorted(kinds), files, runs)
 
 
 def recording_format(source: Source) -> str | None:

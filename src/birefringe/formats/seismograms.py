@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -41,7 +40,7 @@ def gather_channels(channels: list[Channel], layout: SegyLayout) -> list[Gather]
         for event in events:
             label = [station or event[0].file]
             label += [band] * (sum(other == station for other, _ in sensors) > 1)
-            label += [_clock(event[0].start_ns)] * (len(events) > 1)
+            label += [event[0].start] * (len(events) > 1)
             gathers.append(_gather(event, layout, " ".join(label)))
     return gathers
 
@@ -66,13 +65,6 @@ def _names(channel: Channel) -> tuple[str, str]:
 
 def _letter(channel: Channel) -> str:
     return _NAMED_CODES.get(channel.code, channel.code[-1:])
-
-
-def _clock(nanoseconds: int) -> str:
-    try:
-        return (datetime(1970, 1, 1) + timedelta(microseconds=nanoseconds // 1000)).isoformat(timespec="milliseconds")
-    except OverflowError:
-        return "an impossible date"
 
 
 def _events(channels: list[Channel]) -> list[list[Channel]]:
@@ -215,6 +207,6 @@ def _align(channels: list[Channel], name: str, warnings: list[str]) -> tuple[Arr
         values[:, :first] = values[:, first, None]
         warnings.append(
             f"{name}: its channels start up to {max(lags) * dt:g} s apart and were aligned. Times count from the "
-            f"earliest, {_clock(origin)}, and the record is blank until all have started"
+            f"earliest, {channels[lags.index(0)].start}, and the record is blank until all have started"
         )
     return values, usable
