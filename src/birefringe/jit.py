@@ -13,6 +13,14 @@ def kernel_with(**options: Any) -> Callable[[Function], Function]:
     return cast(Callable[[Function], Function], numba.njit(cache=True, nogil=True, error_model="numpy", **options))
 
 
+def helper_with(**options: Any) -> Callable[[Function], Function]:
+    """A decorator for code that only kernels call and that allocates nothing.
+
+    It counts no references to arrays, which would cost more than the arithmetic and stop loops from vectorising.
+    """
+    return kernel_with(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
+
+
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use.
 

@@ -1,12 +1,12 @@
 """Kernels for the Christoffel equation. They have no branches, so that loops over directions vectorise."""
 
-import math
+from math import copysign, sqrt
 from typing import TypeAlias
 
 import numpy as np
 
 from birefringe.arrays import Array
-from birefringe.jit import kernel_with
+from birefringe.jit import helper_with, kernel
 
 Vector: TypeAlias = tuple[float, float, float]
 Symmetric: TypeAlias = tuple[float, float, float, float, float, float]  # Voigt order
@@ -15,7 +15,9 @@ BLOCK = 128
 ROWS = 21  # per wave: the phase speed, three of polarization and three of group velocity
 
 _FAST = {"contract", "arcp", "nsz", "reassoc"}
-inlined = kernel_with(forceinline=True, fastmath=_FAST)
+# A loop vectorises only if it is the sole loop of a `helper`, and all that it calls is `inlined`.
+helper = helper_with(fastmath=_FAST)
+inlined = helper_with(forceinline=True, fastmath=_FAST)
 
 
 @inlined
@@ -44,7 +46,7 @@ def apply(m: Symmetric, a: Vector) -> Vector:
 
 
 @inlined
-def _choose(condition: bool, a: Vector, b: Vector) -> Vector:
+def choose(condition: bool, a: Vector, b: Vector) -> Vector:
     return a[0] if condition else b[0], a[1] if condition else b[1], a[2] if condition else b[2]
 
 
@@ -75,7 +77,7 @@ def christoffel(k: Array, n: Vector) -> Symmetric:
     return _row(k, 0, e), _row(k, 1, e), _row(k, 2, e), _row(k, 3, e), _row(k, 4, e), _row(k, 5, e)
 
 
-@kernel_with()
+@helper
 def christoffel_coefficients(c: Array, k: Array) -> None:
     """Fill ``k`` with the flat 6×6 map from the products n_j n_l to the Christoffel matrix."""
     first, second = (0, 1, 2, 1, 0, 0), (0, 1, 2, 2, 2, 1)
@@ -98,7 +100,7 @@ def eigen(m: Symmetric) -> tuple[Vector, Vector, Vector, Vector]:
     """
     mean = (m[0] + m[1] + m[2]) * (1 / 3)
     a, b, c = m[0] - mean, m[1] - mean, m[2] - mean
-    spread = math.sqrt((a * a + b * b + c * c + 2 * (m[3] * m[3] + m[4] * m[4] + m[5] * m[5])) * (1 / 6) + 1e-200)
+    spread = sqrt((a * a + b * b + c * c + 2 * (m[3] * m[3] + m[4] * m[4] + m[5] * m[5])) * (1 / 6) + 1e-200)
     scale = 1 / spread
     a, b, c, d, e, f = a * scale, b * scale, c * scale, m[3] * scale, m[4] * scale, m[5] * scale
     determinant = a * (b * c - d * d) - f * (f * c - d * e) + e * (f * d - b * e)
@@ -114,11 +116,11 @@ def eigen(m: Symmetric) -> tuple[Vector, Vector, Vector, Vector]:
     a, b, c = a - x, b - x, c - x
     xx, yy, zz = b * c - d * d, a * c - e * e, a * b - f * f
     yz, xz, xy = e * f - a * d, d * f - b * e, d * e - c * f
-    lone = _choose(xx > yy, (xx, xy, xz), (xy, yy, yz))
-    lone = _choose(zz > max(xx, yy), (xz, yz, zz), lone)
-    lone = scaled(lone, 1 / math.sqrt(dot(lone, lone)))
+    lone = choose(xx > yy, (xx, xy, xz), (xy, yy, yz))
+    lone = choose(zz > max(xx, yy), (xz, yz, zz), lone)
+    lone = scaled(lone, 1 / sqrt(dot(lone, lone)))
 
-    sign = math.copysign(1.0, lone[2])
+    sign = copysign(1.0, lone[2])
     h = -1 / (sign + lone[2])
     u = (1 + sign * lone[0] * lone[0] * h, sign * lone[0] * lone[1] * h, -sign * lone[0])
     v = (lone[0] * lone[1] * h, sign + lone[1] * lone[1] * h, -lone[1])
@@ -126,49 +128,48 @@ def eigen(m: Symmetric) -> tuple[Vector, Vector, Vector, Vector]:
     apart = mean + spread * x
     middle = mean - spread * x / 2
     half_gap, coupling = dot(u, image) - middle, dot(v, image)
-    radius = math.sqrt(half_gap * half_gap + coupling * coupling)
+    radius = sqrt(half_gap * half_gap + coupling * coupling)
     along = abs(half_gap) + radius + 1e-100
     cosine, sine = (along if half_gap >= 0 else coupling), (coupling if half_gap >= 0 else along)
-    norm = 1 / math.sqrt(cosine * cosine + sine * sine)
+    norm = 1 / sqrt(cosine * cosine + sine * sine)
     upper, lower = combine(u, cosine * norm, v, sine * norm), combine(v, cosine * norm, u, -sine * norm)
-    values = _choose(largest, (apart, middle + radius, middle - radius), (middle + radius, middle - radius, apart))
-    return values, _choose(largest, lone, upper), _choose(largest, upper, lower), _choose(largest, lower, lone)
+    values = choose(largest, (apart, middle + radius, middle - radius), (middle + radius, middle - radius, apart))
+    return values, choose(largest, lone, upper), choose(largest, upper, lower), choose(largest, lower, lone)
 
 
 @inlined
 def _store(block: Array, at: int, c: Array, n: Vector, square: float, u: Vector) -> None:
-    speed = math.sqrt(square)
+    speed = sqrt(square)
     group = scaled(apply(stress(c, u, n), u), 1 / speed)
     block[at] = speed
     block[at + BLOCK], block[at + 2 * BLOCK], block[at + 3 * BLOCK] = u
     block[at + 4 * BLOCK], block[at + 5 * BLOCK], block[at + 6 * BLOCK] = group
 
 
-@kernel_with(fastmath=_FAST)
+@helper
+def _solve_block(c: Array, k: Array, block: Array) -> None:
+    for index in range(BLOCK):
+        n = (block[index], block[index + BLOCK], block[index + 2 * BLOCK])
+        n = scaled(n, 1 / sqrt(dot(n, n)))
+        squares, p, fast, slow = eigen(christoffel(k, n))
+        _store(block, index + 3 * BLOCK, c, n, squares[0], scaled(p, copysign(1.0, dot(p, n))))
+        _store(block, index + 10 * BLOCK, c, n, squares[1], fast)
+        _store(block, index + 17 * BLOCK, c, n, squares[2], slow)
+
+
+@kernel
 def solve_directions(media: Array, directions: Array, out: Array) -> None:
     """Fill ``out`` (media, ROWS, directions) from flat stiffness over density, and directions of any length."""
-    # One local buffer with constant strides shows the compiler that nothing overlaps.
-    scratch = np.ones(72 + (3 + ROWS) * BLOCK)
-    c, k, block = scratch[:36], scratch[36:72], scratch[72:]
+    # A block has constant strides, which shows the compiler that its rows do not overlap.
+    k, block = np.empty(36), np.ones((3 + ROWS) * BLOCK)
     for medium in range(len(media)):
-        for index in range(36):
-            c[index] = media[medium, index]
-        christoffel_coefficients(c, k)
+        christoffel_coefficients(media[medium], k)
         for start in range(0, len(directions), BLOCK):
             part = directions[start : start + BLOCK]
             for index in range(len(part)):
-                block[index], block[index + BLOCK], block[index + 2 * BLOCK] = (
-                    part[index, 0],
-                    part[index, 1],
-                    part[index, 2],
-                )
-            for index in range(BLOCK):
-                n = (block[index], block[index + BLOCK], block[index + 2 * BLOCK])
-                n = scaled(n, 1 / math.sqrt(dot(n, n)))
-                squares, p, fast, slow = eigen(christoffel(k, n))
-                _store(block, index + 3 * BLOCK, c, n, squares[0], scaled(p, math.copysign(1.0, dot(p, n))))
-                _store(block, index + 10 * BLOCK, c, n, squares[1], fast)
-                _store(block, index + 17 * BLOCK, c, n, squares[2], slow)
+                for axis in range(3):
+                    block[index + axis * BLOCK] = part[index, axis]
+            _solve_block(media[medium], k, block)
             for row in range(ROWS):
                 target, solved = out[medium, row, start : start + BLOCK], block[(3 + row) * BLOCK :]
                 for index in range(len(target)):

@@ -1,167 +1,180 @@
-"""One ray between two points, by Newton's method on all its legs at once.
+"""Two-point rays by Newton's method on all their legs at once.
 
 In each leg the slowness s = (p1, p2, q) must lie on the wave's sheet, G(s) = 1, and the leg's time t times the group
-velocity V = ∇G/2 must cross the leg's thickness. The horizontal steps must add up to the offset. Solving these
-together needs one eigenproblem per leg per step, no root search for q, and has no trouble at grazing incidence.
-
-Lengths are in units of the distance between the points, and speeds in km/s.
+velocity V = ∇G/2 must cross the leg's height. The horizontal steps must add up to the offset. Solving these together
+takes one eigenproblem per leg per step and no root search for q, and has no trouble at grazing incidence.
 """
 
-import math
-
-import numpy as np
+from math import copysign, sqrt
 
 from birefringe.arrays import Array
-from birefringe.elastic._christoffel import Symmetric, Vector, apply, christoffel, combine, dot, eigen, scaled, stress
-from birefringe.jit import kernel, kernel_with
-
-# Columns of a row of media: flat stiffness over density, its Christoffel coefficients, then the mean speeds.
-COEFFICIENTS, SPEED, ISOTROPIC, FOLDED, MEDIUM_SIZE = 36, 72, 74, 75, 76
-
-# Columns of a leg. RANK is 0 for the fastest wave. The last six hold one Newton step's elimination.
-LAYER, HEIGHT, P1, P2, Q, TIME, RANK, GAP, POLARIZATION, GROUP, STEP, LEG_SIZE = 0, 1, 2, 3, 4, 5, 6, 7, 8, 11, 14, 20
+from birefringe.elastic._christoffel import Symmetric, Vector, choose, dot, helper, inlined, scaled
+from birefringe.rays._bundle import (
+    ARRIVAL,
+    COEFFICIENTS,
+    CROSSED,
+    EAST,
+    GAP,
+    GROUP,
+    HEIGHT,
+    ISOTROPIC,
+    LANES,
+    LEG_SPARE,
+    MISS,
+    NORTH,
+    P1,
+    P2,
+    POLARIZATION,
+    RANK,
+    SPARE,
+    SPEED,
+    TIME,
+    Q,
+    get,
+    put,
+    slowness,
+)  # fmt: skip
+from birefringe.rays._sheets import sheet
 
 MAX_STEPS = 40
 MAX_SLOWNESS_CHANGE = 0.25
 # The time is stationary, so its error is of the order of this squared.
 TOLERANCE = 1e-7
-# Relative gap between eigenvalues below which two waves count as one.
-DEGENERATE = 1e-10
 
-inlined = kernel_with(forceinline=True)
-
-
-@inlined
-def vector_at(row: Array, column: int) -> Vector:
-    return row[column], row[column + 1], row[column + 2]
+# A ray's 2×2 system M dp = R, its horizontal miss X, and its step with the last one taken.
+M11, M12, M22, R1, R2, X1, X2, DP1, DP2, DQ, LARGEST, LIMIT, FRACTION, LAST = (
+    field * LANES for field in range(SPARE, SPARE + 14)
+)
+# A leg's changes in q and t, as coefficients of (1, dp1, dp2).
+Q_STEP, T_STEP = LEG_SPARE, LEG_SPARE + 3 * LANES
 
 
 @inlined
-def put_vector(row: Array, column: int, vector: Vector) -> None:
-    row[column], row[column + 1], row[column + 2] = vector
+def _eliminate(ray: Array, leg: Array, lane: int, g: float, v: Vector, h: Symmetric) -> None:
+    """Express the leg's dq and dt by dp, and add its part to the ray's system."""
+    crossed, t = leg[CROSSED + lane], leg[TIME + lane]
+    off_sheet, short = crossed * (1 - g) / 2, leg[HEIGHT + lane] - t * v[2]
+    put(leg, GROUP + lane, v)
+    ray[ARRIVAL + lane] += leg[Q + lane] * leg[HEIGHT + lane] + t * off_sheet
+    ray[MISS + lane] = max(ray[MISS + lane], max(abs(off_sheet), abs(short)))
+    # The small `give` keeps a horizontal leg, where v[2] is zero, solvable.
+    give = copysign(1e-9, h[2]) / (t + 1 - crossed)
+    scale = crossed / (v[2] * v[2] + give * t * h[2] + (1 - crossed))
+    a, b = (off_sheet, -v[0], -v[1]), (short, -t * h[4], -t * h[3])
+    dq = scaled((v[2] * a[0] + give * b[0], v[2] * a[1] + give * b[1], v[2] * a[2] + give * b[2]), scale)
+    dt = scaled((v[2] * b[0] - t * h[2] * a[0], v[2] * b[1] - t * h[2] * a[1], v[2] * b[2] - t * h[2] * a[2]), scale)
+    put(leg, Q_STEP + lane, dq)
+    put(leg, T_STEP + lane, dt)
+    ray[X1 + lane] -= t * v[0]
+    ray[X2 + lane] -= t * v[1]
+    ray[R1 + lane] -= dt[0] * v[0] + t * h[4] * dq[0]
+    ray[R2 + lane] -= dt[0] * v[1] + t * h[3] * dq[0]
+    ray[M11 + lane] += t * (h[0] + h[4] * dq[1]) + v[0] * dt[1]
+    ray[M12 + lane] += t * (h[5] + h[4] * dq[2]) + v[0] * dt[2]
+    ray[M22 + lane] += t * (h[1] + h[3] * dq[2]) + v[1] * dt[2]
 
 
-@kernel
-def isotropic_start(media: Array, legs: Array, north: float, east: float, shear: int) -> None:
-    """Set the legs to the ray that the layers' mean speeds would give."""
-    offset = math.hypot(north, east)
-    fastest, height = 0.0, 0.0
-    for leg in legs:
-        fastest = max(fastest, media[int(leg[LAYER]), SPEED + shear])
-        height += abs(leg[HEIGHT])
-    # In terms of the tangent in the fastest leg the offset is concave, so Newton's method rises to the root.
-    tangent = offset / max(height, 1e-12)
-    for _ in range(30 if len(legs) > 1 else 0):
-        reach, slope = 0.0, 0.0
-        for leg in legs:
-            ratio = media[int(leg[LAYER]), SPEED + shear] / fastest
-            inverse = 1 / math.sqrt(1 + (1 - ratio * ratio) * tangent * tangent)
-            reach += abs(leg[HEIGHT]) * ratio * tangent * inverse
-            slope += abs(leg[HEIGHT]) * ratio * inverse**3
-        tangent += (offset - reach) / slope
-        if offset - reach < 1e-4:
-            break
-    secant = math.sqrt(1 + tangent * tangent)
-    horizontal = tangent / (secant * fastest * offset) if offset > 0 else 0.0
-    for leg in legs:
-        speed = media[int(leg[LAYER]), SPEED + shear]
-        cosine = math.sqrt(1 + (1 - (speed / fastest) ** 2) * tangent * tangent) / secant
-        put_vector(leg, P1, (horizontal * north, horizontal * east, math.copysign(cosine / speed, leg[HEIGHT])))
-        leg[TIME] = max(abs(leg[HEIGHT]), 1e-12) / (speed * cosine)
+@helper
+def _isotropic_legs(ray: Array, leg: Array, square: float) -> None:
+    for lane in range(LANES):
+        s = slowness(ray, leg, lane)
+        _eliminate(ray, leg, lane, square * dot(s, s), scaled(s, square), (square, square, square, 0.0, 0.0, 0.0))
 
 
-@inlined
-def _couple(
-    hessian: Symmetric, c: Array, s: Vector, own: Symmetric, u: Vector, other: Vector, gap: float, tiny: float
-) -> Symmetric:
-    """Add the curvature that comes from the polarization turning towards another wave's."""
-    w = combine(apply(own, other), 1.0, apply(stress(c, other, s), u), 1.0)
-    v = scaled(w, gap / (gap * gap + tiny * tiny))
-    xx, yy, zz, yz, xz, xy = hessian
-    return xx + v[0] * w[0], yy + v[1] * w[1], zz + v[2] * w[2], yz + v[1] * w[2], xz + v[0] * w[2], xy + v[0] * w[1]
+@helper
+def _anisotropic_legs(ray: Array, leg: Array, c: Array, k: Array, follow: float) -> None:
+    for lane in range(LANES):
+        keep = scaled(get(leg, POLARIZATION + lane), follow)
+        state, u, v, h = sheet(c, k, slowness(ray, leg, lane), leg[RANK + lane], keep)
+        leg[RANK + lane], leg[GAP + lane] = state[1], state[2] * leg[CROSSED + lane]
+        put(leg, POLARIZATION + lane, u)
+        _eliminate(ray, leg, lane, state[0], v, h)
 
 
-@inlined
-def _sheet(medium: Array, leg: Array, follow: bool) -> tuple[float, Vector, Symmetric]:
-    """G, its half gradient and its half Hessian at the leg's slowness, for the leg's wave."""
-    s = vector_at(leg, P1)
-    if medium[ISOTROPIC]:
-        square = medium[SPEED + min(int(leg[RANK]), 1)] ** 2
-        return square * dot(s, s), scaled(s, square), (square, square, square, 0.0, 0.0, 0.0)
-    k = medium[COEFFICIENTS:]
-    values, first, second, third = eigen(christoffel(k, s))
-    leg[GAP] = values[1] - values[2]
-    if follow and leg[RANK] > 0 and leg[GAP] > DEGENERATE:
-        before = vector_at(leg, POLARIZATION)
-        leg[RANK] = 1 if abs(dot(before, second)) >= abs(dot(before, third)) else 2
-    if leg[RANK] == 0:
-        g, u, g1, u1, g2, u2 = values[0], first, values[1], second, values[2], third
-    elif leg[RANK] == 1:
-        g, u, g1, u1, g2, u2 = values[1], second, values[0], first, values[2], third
-    else:
-        g, u, g1, u1, g2, u2 = values[2], third, values[0], first, values[1], second
-    put_vector(leg, POLARIZATION, u)
-    own = stress(medium, u, s)
-    hessian = _couple(christoffel(k, u), medium, s, own, u, u1, g - g1, DEGENERATE)
-    return g, apply(own, u), _couple(hessian, medium, s, own, u, u2, g - g2, DEGENERATE)
+@helper
+def _begin_step(ray: Array) -> None:
+    for lane in range(LANES):
+        ray[M11 + lane] = ray[M12 + lane] = ray[M22 + lane] = ray[R1 + lane] = ray[R2 + lane] = 0.0
+        ray[MISS + lane] = ray[DQ + lane] = ray[LARGEST + lane] = 0.0
+        ray[X1 + lane], ray[X2 + lane] = ray[NORTH + lane], ray[EAST + lane]
+        ray[ARRIVAL + lane] = ray[P1 + lane] * ray[NORTH + lane] + ray[P2 + lane] * ray[EAST + lane]
 
 
-@kernel
-def converge(media: Array, legs: Array, north: float, east: float, follow: bool) -> tuple[float, float]:
-    """Iterate the legs to the ray; return its time, and by how much it still misses.
+@helper
+def _solve_step(ray: Array) -> None:
+    for lane in range(LANES):
+        ray[MISS + lane] = max(ray[MISS + lane], max(abs(ray[X1 + lane]), abs(ray[X2 + lane])))
+        m11, m12, m22 = get(ray, M11 + lane)
+        r1, r2 = ray[R1 + lane] + ray[X1 + lane], ray[R2 + lane] + ray[X2 + lane]
+        scale = 1 / (m11 * m22 - m12 * m12)
+        ray[DP1 + lane], ray[DP2 + lane] = (m22 * r1 - m12 * r2) * scale, (m11 * r2 - m12 * r1) * scale
+
+
+@helper
+def _measure_step(ray: Array, leg: Array) -> None:
+    for lane in range(LANES):
+        dp1, dp2 = ray[DP1 + lane], ray[DP2 + lane]
+        ds, s = (dp1, dp2, dot(get(leg, Q_STEP + lane), (1.0, dp1, dp2))), slowness(ray, leg, lane)
+        ray[LARGEST + lane] = max(ray[LARGEST + lane], leg[CROSSED + lane] * dot(ds, ds) / dot(s, s))
+        ray[DQ + lane] += ds[2] * leg[TIME + lane] / abs(ray[ARRIVAL + lane])
+
+
+@helper
+def _move_rays(ray: Array, shrink: float) -> None:
+    for lane in range(LANES):
+        step, size, limit = get(ray, DP1 + lane), sqrt(ray[LARGEST + lane]), ray[LIMIT + lane]
+        limit *= shrink if dot(step, get(ray, LAST + lane)) < 0 else 1.0
+        # A ray that has arrived stays put, so that its result does not depend on its neighbours.
+        moving = ray[MISS + lane] >= TOLERANCE
+        fraction = min(1.0, limit / size) if moving else 0.0
+        step = choose(moving, step, (0.0, 0.0, 0.0))
+        put(ray, DP1 + lane, step)
+        put(ray, LAST + lane, step)
+        ray[LIMIT + lane], ray[FRACTION + lane] = limit, fraction
+        ray[P1 + lane] += fraction * step[0]
+        ray[P2 + lane] += fraction * step[1]
+
+
+@helper
+def _move_legs(ray: Array, leg: Array) -> None:
+    for lane in range(LANES):
+        step, t = scaled((1.0, ray[DP1 + lane], ray[DP2 + lane]), ray[FRACTION + lane]), leg[TIME + lane]
+        leg[Q + lane] += dot(get(leg, Q_STEP + lane), step)
+        leg[TIME + lane] = min(max(t + dot(get(leg, T_STEP + lane), step), t / 4), t * 4)
+
+
+@helper
+def converge(media: Array, bundle: Array, shear: bool, follow: bool) -> None:
+    """Iterate a bundle until every ray's MISS is below the tolerance, or for as long as is worth while.
 
     With ``follow``, each shear leg keeps to its polarization where the sheets cross. Without, it keeps to its rank,
     and steps shrink when they turn back, which closes in on a conical point if the ray passes through one.
     """
-    time, miss, limit = np.nan, np.inf, MAX_SLOWNESS_CHANGE
-    last: Vector = (0.0, 0.0, 0.0)
-    for _ in range(MAX_STEPS):
-        m11 = m12 = m22 = 0.0
-        r1 = x1 = north
-        r2 = x2 = east
-        time, miss = legs[0, P1] * north + legs[0, P2] * east, 0.0
-        for index in range(len(legs)):
-            leg = legs[index]
-            g, v, h = _sheet(media[int(leg[LAYER])], leg, follow)
-            t = leg[TIME]
-            put_vector(leg, GROUP, v)
-            off_sheet, short = (1 - g) / 2, leg[HEIGHT] - t * v[2]
-            time += leg[Q] * leg[HEIGHT] + t * off_sheet
-            miss = max(miss, abs(off_sheet), abs(short))
-            # Eliminate dq and dt. The small `give` keeps a horizontal leg, where v[2] is zero, solvable.
-            give = math.copysign(1e-9 / t, h[2])
-            scale = 1 / (v[2] * v[2] + give * t * h[2])
-            for column, (a, b) in enumerate(((off_sheet, short), (-v[0], -t * h[4]), (-v[1], -t * h[3]))):
-                leg[STEP + column] = (v[2] * a + give * b) * scale
-                leg[STEP + 3 + column] = (v[2] * b - t * h[2] * a) * scale
-            x1 -= t * v[0]
-            x2 -= t * v[1]
-            r1 -= (t + leg[STEP + 3]) * v[0] + t * h[4] * leg[STEP]
-            r2 -= (t + leg[STEP + 3]) * v[1] + t * h[3] * leg[STEP]
-            m11 += t * (h[0] + h[4] * leg[STEP + 1]) + v[0] * leg[STEP + 4]
-            m12 += t * (h[5] + h[4] * leg[STEP + 2]) + v[0] * leg[STEP + 5]
-            m22 += t * (h[1] + h[3] * leg[STEP + 2]) + v[1] * leg[STEP + 5]
-        miss = max(miss, abs(x1), abs(x2))
-        if not math.isfinite(time):
-            return np.nan, np.inf
-        if miss < TOLERANCE:
-            break
-        determinant = m11 * m22 - m12 * m12
-        step = (1.0, (m22 * r1 - m12 * r2) / determinant, (m11 * r2 - m12 * r1) / determinant)
-        largest, fraction = 0.0, 1.0
-        for leg in legs:
-            ds, s = (step[1], step[2], dot(vector_at(leg, STEP), step)), vector_at(leg, P1)
-            largest = max(largest, dot(ds, ds) / dot(s, s))
-        change = (step[1], step[2], dot(vector_at(legs[0], STEP), step))
-        if not follow and dot(change, last) < 0:
-            limit = min(limit, math.sqrt(dot(last, last) / dot(vector_at(legs[0], P1), vector_at(legs[0], P1)))) / 2
-        fraction = min(1.0, limit / math.sqrt(largest))
-        last = scaled(change, fraction)
-        for leg in legs:
-            leg[P1] += fraction * step[1]
-            leg[P2] += fraction * step[2]
-            leg[Q] += fraction * dot(vector_at(leg, STEP), step)
-            leg[TIME] = min(
-                max(leg[TIME] + fraction * dot(vector_at(leg, STEP + 3), step), leg[TIME] / 4), leg[TIME] * 4
-            )
-    return time, miss
+    ray = bundle[0]
+    for lane in range(LANES):
+        ray[LIMIT + lane] = MAX_SLOWNESS_CHANGE
+        put(ray, LAST + lane, (0.0, 0.0, 0.0))
+    for step in range(MAX_STEPS + 1):
+        _begin_step(ray)
+        for index in range(len(media)):
+            medium = media[index]
+            if medium[ISOTROPIC]:
+                _isotropic_legs(ray, bundle[index + 1], medium[SPEED + int(shear)] ** 2)
+            else:
+                _anisotropic_legs(ray, bundle[index + 1], medium, medium[COEFFICIENTS:], 1.0 * follow)
+        _solve_step(ray)
+        moving = False
+        for lane in range(LANES):
+            moving = moving or ray[MISS + lane] >= TOLERANCE
+        if not moving or step == MAX_STEPS:
+            return
+        for index in range(len(media)):
+            _measure_step(ray, bundle[index + 1])
+        _move_rays(ray, 1.0 if follow else 0.6)
+        for index in range(len(media)):
+            _move_legs(ray, bundle[index + 1])
+
+
+@inlined
+def arrived(ray: Array, lane: int) -> bool:
+    return ray[MISS + lane] < TOLERANCE and ray[ARRIVAL + lane] > 0

@@ -10,6 +10,7 @@ from birefringe.angles import unit_vectors, wrap_axis
 from birefringe.arrays import Array, Table
 from birefringe.rays import _trace as kernels
 from birefringe.rays._newton import TOLERANCE
+from birefringe.rays._sheets import PROBES
 from birefringe.survey.geometry import Geometry
 from birefringe.survey.model import EarthModel, ModelBatch
 
@@ -17,7 +18,7 @@ P, S1, S2 = range(3)
 
 _WAVE_RANGES = {"all": (P, S2), "p": (P, P), "shear": (S1, S2)}
 # Directions spread evenly over a hemisphere, along which each layer's anisotropy is gauged.
-_PROBES = unit_vectors(137.508 * np.arange(32), np.degrees(np.arccos((np.arange(32) + 0.5) / 32)))
+_PROBES = unit_vectors(137.508 * np.arange(PROBES), np.degrees(np.arccos((np.arange(PROBES) + 0.5) / PROBES)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,22 +87,15 @@ def trace_rays(
     pairs[:, :2], pairs[:, 4] = geometry.separation[:, :2], near
     pairs[:, 2], pairs[:, 3] = geometry.sources[:, 2], geometry.receivers[:, 2]
     out = np.full((len(batch), len(geometry), 3, kernels.OUT_SIZE), np.nan)
-    leg_out = np.zeros((len(batch) * legs, len(geometry), 3, batch.density.shape[1], kernels.LEG_OUT_SIZE))
+    leg_out = np.zeros((len(batch), len(geometry) * legs, 3, batch.density.shape[1], kernels.LEG_OUT_SIZE))
     # One layout and no read-only arrays, so that the kernel is compiled once.
-    media = [np.require(array, float, ["C", "W"]) for array in (batch.interfaces, batch.stiffness, batch.density)]
-    kernels.trace(
-        media[0],
-        media[1],
-        media[2],
-        np.array(batch.stable, dtype=bool),
-        pairs,
-        *_WAVE_RANGES[waves],
-        _PROBES,
-        out,
-        leg_out,
+    interfaces, stiffness, density = (
+        np.require(array, float, ["C", "W"]) for array in (batch.interfaces, batch.stiffness, batch.density)
     )
+    stable, probes = np.array(batch.stable, dtype=bool), np.append(_PROBES.T, np.zeros(2 * PROBES))
+    kernels.trace(interfaces, stiffness, density, stable, pairs, _WAVE_RANGES[waves], probes, out, leg_out)
     if isinstance(models, EarthModel):
-        out, leg_out = out[0], leg_out[0] if legs else leg_out
+        out, leg_out = out[0], leg_out[0]
     return Rays(
         *_unpack(out),
         source_polarization=out[..., kernels.OUT_SOURCE :],
