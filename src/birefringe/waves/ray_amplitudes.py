@@ -29,7 +29,7 @@ class Bundle:
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """A ray's response, short of its travel time, is ``received`` times ``radiated``. Either may vary with frequency."""
+    """The response to each ray, short of its travel time, is ``received`` times ``radiated``."""
 
     radiated: Array  # (pairs, 3 waves, shots, frequencies or 1)
     received: Array  # (pairs, 3 waves, 3 components, frequencies or 1)

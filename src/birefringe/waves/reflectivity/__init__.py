@@ -1,0 +1,1 @@
+"""Full-wave seismograms in plane layers, by integration over frequency and both horizontal wavenumbers."""
