@@ -26,6 +26,7 @@ class Solution:
     best: Array
     low: Array
     high: Array
+    samples: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Estimate:
     samples: Array  # (draws, unknowns), equally likely
     misfit: float  # the mean squared normalised residual of the best model
     warnings: tuple[str, ...] = ()
+    cost: float = np.nan  # -2 log likelihood of the best model, short of a constant that depends only on the data
     solutions: tuple[Solution, ...] = ()  # the best model's first; empty if rivals were not looked for
     diagnostics: dict[str, Any] = field(default_factory=dict)  # how it was found, for result.json
     arrays: dict[str, Array] = field(default_factory=dict)  # residuals and the models tried, for tables and figures

@@ -15,7 +15,7 @@ from birefringe.inversion.objective import Objective
 from birefringe.inversion.options import SearchOptions
 from birefringe.inversion.posterior.chains import MAX_R_HAT, Draws, sample_posterior
 from birefringe.inversion.posterior.niches import distinct_niches
-from birefringe.inversion.posterior.solutions import LEAST_WEIGHT, separate
+from birefringe.inversion.posterior.solutions import LEAST_WEIGHT, Cluster, separate
 from birefringe.inversion.quality import FitQuality
 from birefringe.inversion.search.ledger import Ledger
 from birefringe.inversion.search.minima import find_minima, polish
@@ -108,11 +108,7 @@ def _sampled(objective: Objective, minima: Array, wanted: int, seed: int, contex
     low, high = _interval(kept, best[:-1])
     samples, values = space.values(kept), space.values(best[:-1])
     solutions = tuple(
-        Solution(
-            cluster.weight,
-            FitQuality.at(objective, cluster.minimum[:-1]).inlier_misfit,
-            *space.values(np.array([cluster.minimum[:-1], *_interval(points[cluster.members], cluster.minimum[:-1])])),
-        )
+        _solution(objective, cluster, random.permutation(points[cluster.members]))
         for cluster in clusters
         if cluster is clusters[0] or cluster.weight >= LEAST_WEIGHT
     )
@@ -131,6 +127,13 @@ def _sampled(objective: Objective, minima: Array, wanted: int, seed: int, contex
             "posterior": {"r_hat": draws.r_hat, "effective_samples": round(draws.effective), "models": draws.models}
         },
     )
+
+
+def _solution(objective: Objective, cluster: Cluster, points: Array) -> Solution:
+    centre = cluster.minimum[:-1]
+    best, low, high = objective.space.values(np.array([centre, *_interval(points, centre)]))
+    misfit = FitQuality.at(objective, centre).misfit
+    return Solution(cluster.weight, misfit, best, low, high, objective.space.values(points))
 
 
 def _interval(points: Array, best: Array) -> tuple[Array, Array]:
@@ -174,6 +177,7 @@ def _with_record(
     return replace(
         estimate,
         warnings=(*quality.warnings(), *estimate.warnings),
+        cost=float(best[-1]),
         diagnostics=fit | estimate.diagnostics,
         arrays=arrays | estimate.arrays,
     )

@@ -22,19 +22,20 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62irefringe/v1/job.proto\x12\rbirefringe.v1\"#\n\rRunJobRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"(\n\x12\x43ompareJobsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\")\n\x13\x44\x65signSurveyRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62irefringe/v1/job.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\"b\n\rRunJobRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x1f\n\x03job\x18\x02 \x01(\x0b\x32\x12.birefringe.v1.Job\x12\x0c\n\x04seed\x18\x03 \x01(\r\x12\x0e\n\x06verify\x18\x04 \x01(\x08\"X\n\x12\x43ompareJobsRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12 \n\x04jobs\x18\x02 \x03(\x0b\x32\x12.birefringe.v1.Job\x12\x0c\n\x04seed\x18\x03 \x01(\r\"\x9b\x01\n\x13\x44\x65signSurveyRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12 \n\x04jobs\x18\x02 \x03(\x0b\x32\x12.birefringe.v1.Job\x12\x0c\n\x04seed\x18\x03 \x01(\r\x12\x11\n\toffsets_m\x18\x04 \x03(\x01\x12-\n\ncandidates\x18\x05 \x01(\x0b\x32\x19.birefringe.v1.DatasetRefb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.job_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_RUNJOBREQUEST']._serialized_start=42
-  _globals['_RUNJOBREQUEST']._serialized_end=77
-  _globals['_COMPAREJOBSREQUEST']._serialized_start=79
-  _globals['_COMPAREJOBSREQUEST']._serialized_end=119
-  _globals['_DESIGNSURVEYREQUEST']._serialized_start=121
-  _globals['_DESIGNSURVEYREQUEST']._serialized_end=162
+  _globals['_RUNJOBREQUEST']._serialized_start=70
+  _globals['_RUNJOBREQUEST']._serialized_end=168
+  _globals['_COMPAREJOBSREQUEST']._serialized_start=170
+  _globals['_COMPAREJOBSREQUEST']._serialized_end=258
+  _globals['_DESIGNSURVEYREQUEST']._serialized_start=261
+  _globals['_DESIGNSURVEYREQUEST']._serialized_end=416
 # @@protoc_insertion_point(module_scope)

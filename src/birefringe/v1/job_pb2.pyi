@@ -3,8 +3,11 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -23,16 +26,27 @@ class RunJobRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    JOB_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    VERIFY_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    seed: _builtins.int
+    verify: _builtins.bool
+    """Also check the best model against full-wave synthetics."""
+    @_builtins.property
+    def job(self) -> _common_pb2.Job: ...
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        job: _common_pb2.Job | None = ...,
+        seed: _builtins.int = ...,
+        verify: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "request_id", b"request_id", "seed", b"seed", "verify", b"verify"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -45,16 +59,25 @@ class CompareJobsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    JOBS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    seed: _builtins.int
+    @_builtins.property
+    def jobs(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Job]:
+        """Two or more jobs with the same data blocks, each under a name of its own."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        jobs: _abc.Iterable[_common_pb2.Job] | None = ...,
+        seed: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["jobs", b"jobs", "request_id", b"request_id", "seed", b"seed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -67,16 +90,37 @@ class DesignSurveyRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    JOBS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    OFFSETS_M_FIELD_NUMBER: _builtins.int
+    CANDIDATES_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    seed: _builtins.int
+    @_builtins.property
+    def jobs(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.Job]:
+        """One job, or rivals with the same data blocks."""
+
+    @_builtins.property
+    def offsets_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The radii of rings of candidate sources round each well. By default, the largest offset that the well has."""
+
+    @_builtins.property
+    def candidates(self) -> _common_pb2.DatasetRef:
+        """In place of the rings: a table with source_north_m, source_east_m and, if not zero, source_depth_m."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        jobs: _abc.Iterable[_common_pb2.Job] | None = ...,
+        seed: _builtins.int = ...,
+        offsets_m: _abc.Iterable[_builtins.float] | None = ...,
+        candidates: _common_pb2.DatasetRef | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["candidates", b"candidates"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["candidates", b"candidates", "jobs", b"jobs", "offsets_m", b"offsets_m", "request_id", b"request_id", "seed", b"seed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

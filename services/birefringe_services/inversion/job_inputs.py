@@ -1,0 +1,24 @@
+"""What the RPCs that solve jobs share: reading them, and having the splitting service measure their surveys."""
+
+from collections.abc import Sequence
+
+from birefringe.formats.job import Job, parse_job
+from birefringe.inversion.compare import check_rivals
+from birefringe.inversion.data.observations import DataBlock
+from birefringe.inversion.solve import load_data
+from birefringe.v1 import common_pb2
+from birefringe_services.runtime.call import Call
+
+
+def read_job(message: common_pb2.Job) -> Job:
+    return parse_job(message.text, message.name or "job")
+
+
+def read_rivals(messages: Sequence[common_pb2.Job]) -> list[Job]:
+    jobs = [read_job(message) for message in messages]
+    check_rivals(jobs, [message.files for message in messages])
+    return jobs
+
+
+def read_data(job: Job, message: common_pb2.Job, call: Call) -> tuple[DataBlock, ...]:
+    return load_data(job, call.opener(message), call.context)
