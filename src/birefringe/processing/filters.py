@@ -31,3 +31,43 @@ def band_pass(traces: ArrayLike, dt: float, low: float, high: float, order: int 
     if zero_phase:
         filtered = signal.sosfilt(sections, filtered[..., ::-1], axis=-1)[..., ::-1]
     return np.ascontiguousarray(filtered)
+
+
+def analytic_signal(traces: Array) -> Array:
+    """The traces plus i times their Hilbert transform, whose modulus is the envelope."""
+    from scipy import fft
+
+    samples = traces.shape[-1]
+    size = fft.next_fast_len(samples + samples // 8)
+    spectrum = fft.rfft(traces, size)
+    spectrum[..., 1 : (size + 1) // 2] *= 2
+    return np.asarray(fft.ifft(spectrum, size)[..., :samples])
+
+
+def advance(traces: Array, samples: ArrayLike) -> Array:
+    """Move traces earlier by any fraction of a sample. ``samples`` has one entry for each index of the first axis."""
+    from scipy import fft
+
+    shift = np.reshape(samples, (-1,) + (1,) * (traces.ndim - 1))
+    size = fft.next_fast_len(traces.shape[-1] + int(np.abs(shift).max(initial=0)) + 1, real=True)
+    phase = np.exp(2j * np.pi * fft.rfftfreq(size) * shift)
+    return np.asarray(fft.irfft(fft.rfft(traces, size) * phase, size)[..., : traces.shape[-1]])
+
+
+def cross_correlate(first: Array, second: Array) -> Array:
+    """Sums of first(t + lag) second(t), for lags from 1 - len(second) to len(first) - 1."""
+    from scipy import fft
+
+    lags = first.shape[-1] + second.shape[-1] - 1
+    size = fft.next_fast_len(lags, real=True)
+    return np.asarray(fft.irfft(fft.rfft(first, size) * fft.rfft(second[..., ::-1], size), size)[..., :lags])
+
+
+def cut(traces: Array, start: Array, end: Array, length: int | None = None) -> Array:
+    """Samples ``start`` up to ``end`` of each index of the first axis, padded with zeros to one length."""
+    length = length or max(int(np.max(end - start)), 1)
+    pieces = np.zeros((*traces.shape[:-1], length), dtype=traces.dtype)
+    for piece, trace, first, last in zip(pieces, traces, start.tolist(), end.tolist(), strict=True):
+        kept = trace[..., max(first, 0) : max(min(last, first + length), 0)]
+        piece[..., max(-first, 0) : max(-first, 0) + kept.shape[-1]] = kept
+    return pieces

@@ -1,0 +1,189 @@
+"""The azimuth of the tool at each level, in degrees.
+
+The direction of the ray, seen in P motion, gives it whatever the rock, but only to a few degrees. The turn that makes
+the shear data matrix symmetric gives it far better, but only where the fast direction does not change along the ray.
+Each counts by its own error, and the asymmetry that no turn removes counts against the second.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from birefringe.arrays import Array
+from birefringe.processing.bearings import Bearings, Sightings, turn_between
+from birefringe.processing.checks import Check
+from birefringe.processing.polarity import DECISIVE, Handedness
+from birefringe.processing.stations import describe_depths
+
+
+@dataclass(frozen=True, eq=False)
+class Orientation:
+    """One entry for each record."""
+
+    azimuth: Array  # of the tool's first axis; NaN where it is not known
+    error: Array
+    vertical_sign: Array
+    checks: tuple[Check, ...]
+    with_inline: bool = False  # the channels follow the in-line direction from shot to shot
+
+
+def orient_tool(sightings: Sightings, handedness: Handedness, method: str, gyro: Bearings | None) -> Orientation:
+    """``method`` is a value of the option ``orient``; ``gyro`` has an entry for each record."""
+    receiver_sign, source_sign = handedness.signs(sightings)
+    ray, shear = sightings.from_ray(receiver_sign), sightings.from_shear(receiver_sign, source_sign)
+    if method == "ltt":
+        ray = replace(ray, noise=np.full_like(ray.noise, np.inf))
+    flipped = handedness.level_sign < 0
+    if gyro is not None:
+        return _from_gyro(sightings, ray, shear, flipped, gyro)
+    fixed, following = (sightings.misfit((ray, shear), base, True).sum() for base in (0 * ray.angle, sightings.inline))
+    margin = max(DECISIVE, 0.25 * sightings.usable.sum())
+    if method == "none" or (method == "auto" and following < fixed + margin):
+        given, departure = _as_known(sightings, ray, shear, flipped, sightings.inline)
+        if method == "none" or not _has_spun(sightings, ray, shear, departure, receiver_sign * source_sign):
+            return _as_recorded(sightings, given, departure, correct=method == "auto")
+    return _from_arrivals(sightings, ray, shear, with_inline=bool(following < fixed - margin))
+
+
+def _from_arrivals(sightings: Sightings, ray: Bearings, shear: Bearings, with_inline: bool) -> Orientation:
+    levels, base = sightings.levels, sightings.inline * with_inline
+    shear, checks = _unless_misaligned(sightings, ray.less(base), shear.less(base))
+    ray = ray.less(base)
+    by_ray, by_shear = sightings.pool(ray), sightings.pool(shear)
+    # The polarity of the pulse is not known until it is compared with the rays.
+    agreement = np.cos(np.radians(by_ray.angle - by_shear.angle))
+    if np.sum(agreement * np.minimum(by_ray.sureness, 1) * np.minimum(by_shear.sureness, 0.3)) < 0:
+        by_shear, shear, agreement = by_shear.less(180 + 0 * agreement), shear.less(180 + 0 * base), -agreement
+    count = levels.total(sightings.usable)
+    upturned = (agreement < -0.8) & (by_ray.sureness > 0.8 * count) & (by_shear.sureness > 0.24 * count)
+    level = by_ray.less(180.0 * upturned).joined(by_shear)
+    azimuth, variance = level.angle[levels.of_record], level.variance[levels.of_record]
+
+    own = ray.less(180.0 * upturned[levels.of_record]).joined(shear)
+    moved = (own.variance < 8**2) & (np.abs(turn_between(own.angle, azimuth, 180)) > 4 * np.sqrt(own.variance) + 8)
+    azimuth, variance = np.where(moved, own.angle, azimuth), np.where(moved, own.variance, variance)
+    known = variance < 20**2
+    checks.insert(0, _describe_spin(level, by_ray, by_shear))
+    if moved.any():
+        finding = f"The tool seems to have moved between shots: {moved.sum()} records were oriented on their own."
+        checks.append(Check("tool orientation", "warning", finding))
+    checks += _describe_upturned(levels.depths[upturned])
+    sign = np.where(upturned, -1.0, 1.0)[levels.of_record]
+    azimuth = np.where(known, (azimuth + base) % 360, np.nan)
+    return Orientation(azimuth, np.where(known, np.sqrt(variance), np.nan), sign, tuple(checks), with_inline)
+
+
+def _unless_misaligned(sightings: Sightings, ray: Bearings, shear: Bearings) -> tuple[Bearings, list[Check]]:
+    """Drop the shear bearings if, over the whole survey, they disagree with those from the rays."""
+    by_ray, by_shear = sightings.pool(ray), sightings.pool(shear)
+    both = (by_ray.weight > 0) & (by_shear.weight > 0)
+    if not both.any():
+        return shear, []
+    weight = 1 / (by_ray.variance + by_shear.variance)[both]
+    turn = np.angle(weight @ np.exp(2j * np.radians(by_shear.angle - by_ray.angle)[both]), deg=True) / 2
+    shared = np.median(ray.bias[ray.weight > 0])
+    if abs(turn) < 2 * np.sqrt(1 / weight.sum() + shared):
+        return shear, []
+    finding = (
+        f"P arrivals and the symmetry of the shear waves give tool azimuths {abs(turn):.0f}° apart, so only P was used. "
+        "The sources may not point as stated, or the fast direction may change with depth."
+    )
+    return replace(shear, noise=np.full_like(shear.noise, np.inf)), [Check("tool orientation", "warning", finding)]
+
+
+def _describe_spin(level: Bearings, by_ray: Bearings, by_shear: Bearings) -> Check:
+    known = level.variance < 20**2
+    if not known.any():
+        return Check("tool orientation", "warning", "Neither P nor shear arrivals give the azimuth of the tool.")
+    used = [
+        name
+        for name, bearings in (("P arrivals", by_ray), ("the symmetry of the shear arrivals", by_shear))
+        if bearings.weight.any()
+    ]
+    error = np.sqrt(np.median(level.variance[known]))
+    how = f"Its azimuth was found from {' and '.join(used)}, typically to {error:.1f}°."
+    if np.abs(turn_between(level.angle[known], level.angle[known][0])).max() > 5 + 4 * error:
+        return Check("tool spin", "corrected", f"The tool spins between levels. {how}")
+    return Check("tool orientation", "note", f"The tool keeps one heading. {how}")
+
+
+def _describe_upturned(depths: Array) -> list[Check]:
+    finding = f"The vertical receiver channel is reversed at {describe_depths(depths)}. It was corrected."
+    return [Check("reversed channel", "corrected", finding)] if len(depths) else []
+
+
+def _as_known(
+    sightings: Sightings, ray: Bearings, shear: Bearings, flipped: Array, known: Array
+) -> tuple[Orientation, Bearings]:
+    """The tool at ``known`` but for wrongly wired channels, and by how much each level's arrivals depart from that."""
+    by_ray = sightings.pool(ray.less(known))
+    level = by_ray.joined(sightings.pool(shear.less(known)))
+    # Reversing the in-line channel, or swapping the two, turns the frame by right angles as well as mirroring it.
+    wiring = np.where(flipped & (level.weight > 0), 90 * np.round(level.angle / 90), 0)
+    sure = by_ray.sureness > 0.5 * sightings.levels.total(sightings.usable)
+    upturned = ~flipped & sure & (np.abs(turn_between(by_ray.angle, 180.0)) < 30)
+    rows = sightings.levels.of_record
+    checks = tuple(_describe_upturned(sightings.levels.depths[upturned]))
+    given = Orientation((known + wiring[rows]) % 360, 0 * known, np.where(upturned, -1.0, 1.0)[rows], checks)
+    return given, replace(level, angle=turn_between(level.angle, wiring, 180))
+
+
+def _departs(departure: Bearings) -> Array:
+    return (departure.weight > 0) & (np.abs(departure.angle) > 3 * np.sqrt(departure.variance) + 3)
+
+
+def _has_spun(sightings: Sightings, ray: Bearings, shear: Bearings, departure: Bearings, sign: Array) -> bool:
+    """Whether the arrivals reject the frame that the headers state."""
+    seen = departure.weight > 0
+    if _departs(departure).sum() <= 0.2 * seen.sum():
+        return False
+    if np.mean(sightings.pool(ray).variance[seen] < 6**2) > 0.5 or seen.sum() < 4:
+        return True
+    # A fast direction that changes with depth also twists the matrix, but gradually, and no turn undoes all of it.
+    jumps = np.abs(turn_between(departure.angle[seen][1:], departure.angle[seen][:-1], 180))
+    asymmetric = np.mean(sightings.shear_column("asymmetry", sign)[shear.weight > 0]) > 1.5
+    return bool(np.median(jumps) > 10 or not asymmetric)
+
+
+def _as_recorded(sightings: Sightings, given: Orientation, departure: Bearings, correct: bool) -> Orientation:
+    rows, odd = sightings.levels.of_record, _departs(departure)
+    where = describe_depths(sightings.levels.depths[odd])
+    doubt = np.abs(departure.angle * odd)[rows]
+    if not departure.weight.any():
+        check = Check("tool orientation", "note", "Taken from the headers; these records cannot check it.")
+    elif not odd.any():
+        check = Check("tool orientation", "passed", "The arrivals agree with the frame that the headers state.")
+    elif correct and (lone := odd & ~np.roll(odd, 1) & ~np.roll(odd, -1)).sum() == odd.sum():
+        check = Check("tool spin", "corrected", f"The tool had turned at {where}, and was oriented from the arrivals.")
+        given = replace(given, azimuth=(given.azimuth + (departure.angle * lone)[rows]) % 360)
+        doubt = np.sqrt(np.where(lone, departure.variance, 0))[rows]
+    else:
+        finding = (
+            f"The frame in the headers was kept, but at {where} the arrivals put the tool up to {doubt.max():.0f}° from "
+            "it. If the tool spins, set orient to 'p-arrival'; otherwise the fast direction may change with depth."
+        )
+        check = Check("tool orientation", "warning", finding)
+    return replace(given, error=doubt, checks=(check, *given.checks), with_inline=True)
+
+
+def _from_gyro(sightings: Sightings, ray: Bearings, shear: Bearings, flipped: Array, gyro: Bearings) -> Orientation:
+    listed, levels = np.isfinite(gyro.noise), sightings.levels
+    given, departure = _as_known(sightings, ray.only(listed), shear.only(listed), flipped, gyro.angle)
+    stated = levels.total(np.where(listed, gyro.variance, 0)) / levels.total(np.ones(len(listed)))
+    odd = _departs(replace(departure, bias=departure.bias + stated))
+    checks = [Check("tool orientation", "passed", "Taken from the azimuths given; no arrival contradicts them.")]
+    if odd.any():
+        finding = (
+            f"At {describe_depths(levels.depths[odd])} the arrivals put the tool up to "
+            f"{np.abs(departure.angle[odd]).max():.0f}° from the azimuths given, which were kept. Check them."
+        )
+        checks = [Check("tool orientation", "warning", finding)]
+    azimuth, error = given.azimuth, np.hypot(np.sqrt(gyro.variance), (departure.angle * odd)[levels.of_record])
+    if not listed.all():
+        found = _from_arrivals(sightings, ray, shear, with_inline=False)
+        azimuth, error = np.where(listed, azimuth, found.azimuth), np.where(listed, error, found.error)
+        where = describe_depths(levels.depths[levels.of_record[~listed]])
+        checks.append(
+            Check("tool orientation", "warning", f"No azimuth was given for {where}; the arrivals were used.")
+        )
+    return Orientation(azimuth, error, given.vertical_sign, (*checks, *given.checks))

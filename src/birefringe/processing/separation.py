@@ -1,0 +1,96 @@
+"""Filters across the levels of one shot: upgoing waves, and the repair of dead levels.
+
+Traces are (levels, channels..., samples) from the top down, oriented and of like amplitude. ``times`` are those of the
+direct shear wave, in samples.
+"""
+
+import numpy as np
+
+from birefringe.arrays import Array
+from birefringe.processing.filters import advance
+
+FEWEST_LEVELS = 7
+
+
+def upgoing_by_median(traces: Array, times: Array) -> Array:
+    """The upgoing wavefield: what lines up in two-way time, once what lines up with the direct wave is taken out.
+
+    Medians do not care how the levels are spaced, and end a reflection sharply at its reflector.
+    """
+    lag = times - times.min()
+    margin = int(lag.max()) + 1
+    padded = np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(margin, margin)])
+    upgoing = np.zeros_like(padded)
+    for _ in range(2):
+        downgoing = advance(_running_median(advance(padded - upgoing, lag)), -lag)
+        upgoing = advance(_running_median(advance(padded - downgoing, -lag)), lag)
+    return upgoing[..., margin:-margin]
+
+
+def _running_median(aligned: Array) -> Array:
+    half = FEWEST_LEVELS // 2
+    runs = np.lib.stride_tricks.sliding_window_view(aligned, FEWEST_LEVELS, axis=0)
+    medians = np.array([np.sort(run, axis=-1)[..., half] for run in runs])
+    return medians[np.clip(np.arange(len(aligned)) - half, 0, len(medians) - 1)]
+
+
+def upgoing_by_fk(traces: Array, times: Array) -> Array:
+    """The upgoing wavefield, by a fan in frequency and wavenumber. The levels must be evenly spaced.
+
+    The direct wave is flattened first, so that it lies at zero wavenumber and is never aliased. Upgoing waves then dip
+    at twice its slope. They are taken out around that dip, except where aliasing folds them onto the direct wave.
+    """
+    from scipy import fft
+
+    levels, lag = len(traces), times - times.min()
+    margin = int(lag.max()) + 1
+    flat = advance(np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(margin, margin)]), lag)
+    # Without its mean and its trend, the direct wave does not ring at the ends of the array.
+    ramp = np.vander(np.linspace(-1, 1, levels), 2)
+    flat -= np.tensordot(ramp @ np.linalg.pinv(ramp), flat, axes=1)
+    size = fft.next_fast_len(2 * levels)
+    frequency, wavenumber = fft.rfftfreq(flat.shape[-1]), fft.fftfreq(size)[:, None]
+    dip = 2 * np.median(np.diff(times)) * frequency
+    from_upgoing = np.abs((wavenumber - dip + 0.5) % 1 - 0.5)
+    width = 2 / levels + 0.3 * np.abs(dip)
+    fan = np.clip(2 - from_upgoing / width, 0, 1) * np.clip(np.abs(wavenumber) * levels / 1.5 - 0.5, 0, 1)
+    spectrum = fft.fft(fft.rfft(flat), size, axis=0) * fan.reshape(size, *[1] * (traces.ndim - 2), -1)
+    upgoing = fft.irfft(fft.ifft(spectrum, axis=0)[:levels], flat.shape[-1])
+    return advance(upgoing, -lag)[..., margin:-margin]
+
+
+def upgoing_energy(traces: Array, times: Array, ends: Array, frequency: Array, power: Array) -> Array:
+    """The upgoing energy after the direct wave (which ends at ``ends``), its variance, and the direct wave's energy.
+
+    Pairs of levels are correlated along the upgoing and the downgoing moveout. The pulse, whose ``power`` is given at
+    each ``frequency`` in cycles per sample, says how much of each wave leaks into the other's correlation.
+    """
+    period = power.sum() / (power @ frequency)
+    step = int(np.clip(np.ceil(0.4 * period / max(np.median(np.abs(np.diff(times))), 1e-3)), 1, len(times) // 2))
+    after = (np.arange(traces.shape[-1]) >= ends[:, None]).reshape(len(traces), *[1] * (traces.ndim - 2), -1)
+    coda, moveout = traces * after, times[step:] - times[:-step]
+    axes = tuple(range(1, traces.ndim))
+    up, down = (np.sum(coda[:-step] * advance(coda[step:], way * moveout), axis=axes) for way in (-1, 1))
+    leak = np.cos(4 * np.pi * np.outer(moveout, frequency)) @ power / power.sum()
+    clear = leak < 0.7
+    energy = (up - leak * down)[clear] / (1 - leak[clear] ** 2)
+    size = np.sum(coda**2, axis=axes)
+    independent = 2 * traces[0, ..., 0].size * after.sum(axis=axes).clip(1) / period
+    variance = (size[:-step] * size[step:] / independent[step:])[clear] / (1 - leak[clear] ** 2)
+    direct = np.sum((traces * (~after)) ** 2, axis=axes)
+    return np.array([energy.sum(), variance.sum(), direct[step:][clear].sum()])
+
+
+def interpolate_level(neighbours: Array, shares: Array, shear: Array, p: Array, period: float) -> Array:
+    """A level between two ``neighbours``, each weighted by its share.
+
+    ``shear`` and ``p`` are their arrival times. The early part of the trace follows the moveout of P, if it was picked.
+    """
+
+    def along(times: Array) -> Array:
+        return np.tensordot(shares, advance(neighbours, times - shares @ times), axes=1)
+
+    if np.isnan(p).any():
+        return along(shear)
+    late = np.clip((np.arange(neighbours.shape[-1]) - shares @ (shear + p) / 2) / period + 0.5, 0, 1)
+    return along(p) * (1 - late) + along(shear) * late

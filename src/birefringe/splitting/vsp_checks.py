@@ -1,0 +1,129 @@
+"""What the measurements of a VSP say against themselves: cycle skips, steep rays and multiple splitting."""
+
+import numpy as np
+
+from birefringe.angles import axis_difference, mean_axis
+from birefringe.arrays import Array, Table
+from birefringe.processing.calibration import Calibration
+from birefringe.processing.checks import Check
+from birefringe.processing.stations import describe_depths, shot_gathers
+from birefringe.survey.model import EarthModel
+
+# Qualities travel between workers as places in this list.
+GRADES = np.array(["poor", "fair", "good", "null"])
+POOR, FAIR, GOOD, NULL = range(4)
+# Degrees: the shear-wave window for a Poisson's ratio of 0.25.
+USUAL_WINDOW = 35.0
+# Degrees within which rays to different levels cross the rock alike, so that changes with depth are the rock's.
+NEAR_VERTICAL = 12.0
+
+
+def check_measurements(
+    columns: Table, calibration: Calibration, reference: EarthModel | None
+) -> tuple[list[Check], Array, list[str]]:
+    """The checks, each record's quality once they are allowed for, and a note on each."""
+    geometry, quality = calibration.records.geometry, columns["quality"]
+    depths, period_ms = geometry.receivers[:, 2], 1e3 / calibration.pulse.dominant
+    measured = np.isfinite(columns["delay_ms"])
+    shots = [shot[measured[shot]] for shot in shot_gathers(geometry)]
+    skipped = columns["doubtful"].copy()
+    for shot in (shot for shot in shots if len(shot) >= 5):
+        skipped[shot] |= _jumps(columns["delay_ms"][shot], period_ms)
+    limit = _shear_wave_window(reference)
+    steep = measured & (np.fmax(columns["incidence_deg"], calibration.rays.takeoff) > limit)
+    quality = np.select([skipped, steep & (quality == GOOD)], [POOR, FAIR], quality)
+    notes = np.select([skipped, columns["on_edge"], steep], [1, 2, 3], 0)
+    words = ("", "possible cycle skip", "the delay is the largest searched", "outside the shear-wave window")
+    checks = [
+        _describe_skips(depths[skipped], depths[columns["on_edge"]]),
+        _describe_window(int(steep.sum()), int(measured.sum()), limit),
+        _describe_multiple_splitting(columns, [shot[quality[shot] != POOR] for shot in shots], calibration),
+    ]
+    return checks, quality, [words[note] for note in notes]
+
+
+def _jumps(delays: Array, period: float) -> Array:
+    """Delays that are a good part of a period from those of the neighbouring levels, once their trend is allowed for."""
+    if np.ptp(delays) < 0.35 * period:
+        return np.zeros(len(delays), dtype=bool)
+    level = delays - np.median(np.diff(delays)) * np.arange(len(delays))
+    near = np.clip(np.arange(len(delays)) - 2, 0, len(delays) - 5)[:, None] + np.arange(5)
+    return np.abs(level - np.median(level[near], axis=1)) > 0.35 * period
+
+
+def _describe_skips(skipped: Array, on_edge: Array) -> Check:
+    findings = []
+    if len(skipped):
+        findings.append(
+            f"{len(skipped)} delays, at {describe_depths(skipped)}, may be out by half a cycle or more, and are "
+            "graded poor."
+        )
+    if len(on_edge):
+        findings.append(
+            f"{len(on_edge)} delays, at {describe_depths(on_edge)}, are the largest searched, and are graded poor; "
+            "raise max_delay."
+        )
+    if findings:
+        return Check("cycle skips", "warning", " ".join(findings))
+    return Check("cycle skips", "passed", "No delay has a rival, or jumps between neighbouring levels.")
+
+
+def _shear_wave_window(reference: EarthModel | None) -> float:
+    """Degrees of incidence, arcsin(Vs/Vp), beyond which a boundary shifts the phase of SV and so mimics splitting."""
+    if reference is None:
+        return USUAL_WINDOW
+    if len(reference) == 1 and not reference.free_surface:
+        return 90.0
+    stiffness = reference.stiffness[0]
+    return max(float(np.degrees(np.arcsin(np.sqrt(min(stiffness[3, 3] / stiffness[2, 2], 1))))), 20.0)
+
+
+def _describe_window(steep: int, measured: int, limit: float) -> Check:
+    if not steep:
+        return Check("shear-wave window", "passed", "No ray is so oblique that a boundary should distort it.")
+    finding = (
+        f"{steep} of {measured} rays are more than {limit:.0f}° from the vertical, where the surface and interfaces "
+        "can mimic splitting. They are graded no better than fair."
+    )
+    return Check("shear-wave window", "warning", finding)
+
+
+def _describe_multiple_splitting(columns: Table, shots: list[Array], calibration: Calibration) -> Check:
+    signs = set()
+    if "off_diagonal_energy" in columns:
+        known = np.isfinite(columns["off_diagonal_energy"])
+        left, noise = columns["off_diagonal_energy"][known], columns["noise_share"][known] / 2
+        if known.any() and np.mean(left > 0.02 + 2.5 * noise) > 0.3:
+            signs.add("energy that no rotation removes from the off-diagonal traces")
+    long_shots = sorted((shot for shot in shots if len(shot) >= 6), key=len, reverse=True)
+    for shot in long_shots[:50]:
+        if len(rows := shot[calibration.rays.takeoff[shot] < NEAR_VERTICAL]) >= 6:
+            signs |= _changes_with_depth({name: column[rows] for name, column in columns.items()})
+    if not signs:
+        finding = (
+            "No sign of it. A thin layer of another strike can still hide: the signs appear only below some delay."
+        )
+        return Check("multiple splitting", "passed", finding)
+    finding = (
+        f"The fast direction seems to change with depth. The signs: {'; '.join(sorted(signs))}. Each measurement is "
+        "then a blend of the layers above it: use `split --intervals`, or give each layer of the model its own strike."
+    )
+    return Check("multiple splitting", "warning", finding)
+
+
+def _changes_with_depth(shot: Table) -> set[str]:
+    """Compare the means of a few runs of levels."""
+    runs = np.array_split(np.arange(len(shot["delay_ms"])), min(len(shot["delay_ms"]) // 3, 5))
+    delay_weight, azimuth_weight = shot["delay_error_ms"] ** -2.0, shot["fast_azimuth_error_deg"] ** -2.0
+    delay = np.array([np.average(shot["delay_ms"][run], weights=delay_weight[run]) for run in runs])
+    azimuth = np.array([mean_axis(shot["fast_azimuth_deg"][run], azimuth_weight[run]) for run in runs])
+    delay_error, azimuth_error = (
+        np.sqrt(np.add.outer(*[[1 / weight[run].sum() for run in runs]] * 2))
+        for weight in (delay_weight, azimuth_weight)
+    )
+    signs = set()
+    if np.any(np.triu(np.subtract.outer(delay, delay) > 4 * delay_error + 0.1 * delay.max())):
+        signs.add("a delay that falls with depth")
+    if np.any(np.abs(axis_difference(azimuth[:, None], azimuth)) > 4 * azimuth_error + 5):
+        signs.add("an azimuth that turns with depth")
+    return signs
