@@ -3,8 +3,11 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -22,12 +25,47 @@ class ReflectRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    MODEL_FIELD_NUMBER: _builtins.int
+    INCIDENCE_DEG_FIELD_NUMBER: _builtins.int
+    AZIMUTH_DEG_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    INCIDENT_FIELD_NUMBER: _builtins.int
+    INTERFACE_FIELD_NUMBER: _builtins.int
+    PLOT_FIELD_NUMBER: _builtins.int
+    method: _builtins.str
+    """`exact` (the default) or `ruger`."""
+    interface: _builtins.int
+    """Counted from 1 at the top; 0 means the first."""
+    plot: _builtins.bool
+    """Whether to draw the coefficients too."""
+    @_builtins.property
+    def model(self) -> _common_pb2.TextFile: ...
+    @_builtins.property
+    def incidence_deg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Angles of the incident wave's normal from the vertical, from 0 up to 90."""
+
+    @_builtins.property
+    def azimuth_deg(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Its directions, clockwise from north. Each is taken with each incidence."""
+
+    @_builtins.property
+    def incident(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Any of `p` (the default), `s1` and `s2`."""
+
     def __init__(
         self,
+        *,
+        model: _common_pb2.TextFile | None = ...,
+        incidence_deg: _abc.Iterable[_builtins.float] | None = ...,
+        azimuth_deg: _abc.Iterable[_builtins.float] | None = ...,
+        method: _builtins.str = ...,
+        incident: _abc.Iterable[_builtins.str] | None = ...,
+        interface: _builtins.int = ...,
+        plot: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["azimuth_deg", b"azimuth_deg", "incidence_deg", b"incidence_deg", "incident", b"incident", "interface", b"interface", "method", b"method", "model", b"model", "plot", b"plot"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -39,12 +77,23 @@ class ReflectResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    FINDINGS_FIELD_NUMBER: _builtins.int
+    PLOT_PNG_FIELD_NUMBER: _builtins.int
+    plot_png: _builtins.bytes
+    """The plot, if it was asked for."""
+    @_builtins.property
+    def findings(self) -> _common_pb2.Findings:
+        """The table `coefficients` has `incidence_deg`, `azimuth_deg`, `rpp_real`, `rpp_imag`, and the other waves likewise."""
+
     def __init__(
         self,
+        *,
+        findings: _common_pb2.Findings | None = ...,
+        plot_png: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "plot_png", b"plot_png"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

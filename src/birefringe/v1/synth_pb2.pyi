@@ -3,37 +3,84 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 11):
-    from typing import TypeAlias as _TypeAlias, Never as _Never
+if sys.version_info >= (3, 10):
+    from typing import TypeAlias as _TypeAlias
 else:
-    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
+    from typing_extensions import TypeAlias as _TypeAlias
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class SynthesizeRequest(_message.Message):
-    """The input of ForwardService.Synthesize."""
+    """The input of ForwardService.Synthesize. The result's file `synthetic.sgy` holds displacement in metres."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    GEOMETRY_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    RICKER_HZ_FIELD_NUMBER: _builtins.int
+    PEAK_MS_FIELD_NUMBER: _builtins.int
+    DT_MS_FIELD_NUMBER: _builtins.int
+    SAMPLES_FIELD_NUMBER: _builtins.int
+    INLINE_AZIMUTH_FIELD_NUMBER: _builtins.int
+    SOURCE_FIELD_NUMBER: _builtins.int
+    NOISE_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    method: _builtins.str
+    """`rays`, `reflectivity` or `fd`."""
+    ricker_hz: _builtins.float
+    """The peak frequency of the Ricker wavelet."""
+    peak_ms: _builtins.float
+    """The time of the wavelet's peak, from the first sample."""
+    dt_ms: _builtins.float
+    samples: _builtins.int
+    inline_azimuth: _builtins.float
+    """Degrees clockwise from north. If unset, in-line points from source to receiver, or north at zero offset."""
+    source: _builtins.str
+    """`forces` (the default: 1 N in-line, cross-line and down) or `explosion` (a moment of 1 N m)."""
+    noise: _builtins.float
+    """The standard deviation of added noise, as a share of each record's peak amplitude."""
+    seed: _builtins.int
+    """Seeds the noise."""
+    @_builtins.property
+    def model(self) -> _common_pb2.TextFile: ...
+    @_builtins.property
+    def geometry(self) -> _common_pb2.DatasetRef:
+        """A table of source-receiver pairs."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        model: _common_pb2.TextFile | None = ...,
+        geometry: _common_pb2.DatasetRef | None = ...,
+        method: _builtins.str = ...,
+        ricker_hz: _builtins.float = ...,
+        peak_ms: _builtins.float = ...,
+        dt_ms: _builtins.float = ...,
+        samples: _builtins.int = ...,
+        inline_azimuth: _builtins.float | None = ...,
+        source: _builtins.str = ...,
+        noise: _builtins.float = ...,
+        seed: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_inline_azimuth", b"_inline_azimuth", "geometry", b"geometry", "inline_azimuth", b"inline_azimuth", "model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_inline_azimuth", b"_inline_azimuth", "dt_ms", b"dt_ms", "geometry", b"geometry", "inline_azimuth", b"inline_azimuth", "method", b"method", "model", b"model", "noise", b"noise", "peak_ms", b"peak_ms", "request_id", b"request_id", "ricker_hz", b"ricker_hz", "samples", b"samples", "seed", b"seed", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__inline_azimuth: _TypeAlias = _typing.Literal["inline_azimuth"]  # noqa: Y015
+    _WhichOneofArgType__inline_azimuth: _TypeAlias = _typing.Literal["_inline_azimuth", b"_inline_azimuth"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inline_azimuth) -> _WhichOneofReturnType__inline_azimuth | None: ...
 
 Global___SynthesizeRequest: _TypeAlias = SynthesizeRequest  # noqa: Y015

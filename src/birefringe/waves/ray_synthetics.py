@@ -48,6 +48,7 @@ def ray_synthetics(model: EarthModel, geometry: Geometry, recording: Recording, 
     results = context.executor.map(_model_block, (model, recording), (geometry[rows] for rows in blocks))
     for done, (rows, result) in enumerate(zip(blocks, results, strict=True), 1):
         displacement[rows], problems[:, rows] = result
+        context.monitor.count("traces", len(rows) * recording.shots * 3)
         context.monitor.progress("rays", done, len(blocks))
     warnings = [
         warn_of_pairs(f"{problem}; use the reflectivity method", geometry[affected])

@@ -70,18 +70,19 @@ class Synthesizer(Protocol):
     ) -> Gather: ...
 
 
-def check_geometry(model: EarthModel, geometry: Geometry) -> None:
+def check_geometry(model: EarthModel, geometry: Geometry, where: str = "geometry") -> None:
     """Refuse pairs that no method can model."""
     if not len(geometry):
-        raise InputError("the geometry has no source-receiver pairs; add a row")
+        raise InputError(f"{where}: has no source-receiver pairs; add a row")
     together = np.flatnonzero(np.linalg.norm(geometry.separation, axis=1) < COINCIDENT)
     if together.size:
         raise InputError(
-            f"pair {together[0] + 1}: the receiver is at the source, where displacement is infinite; move one of them"
+            f"{where}, pair {together[0] + 1}: the receiver is at the source, where displacement is infinite; "
+            "move one of them"
         )
     in_the_air = np.flatnonzero(np.minimum(geometry.sources[:, 2], geometry.receivers[:, 2]) < 0)
     if model.free_surface and in_the_air.size:
-        raise InputError(f"pair {in_the_air[0] + 1} is above the free surface; depths must be 0 or more")
+        raise InputError(f"{where}, pair {in_the_air[0] + 1}: is above the free surface; depths must be 0 or more")
 
 
 def records_of(geometry: Geometry, recording: Recording) -> Records:

@@ -11,8 +11,8 @@ from birefringe.waves.reflectivity.column import Column
 # No surface or interface wave is slower than this share of the slowest shear wave near it.
 _GUIDED_SPEED = 0.78
 # Beyond the last guided wave the integrand is smooth, and each step may be this much longer than the one before.
-_GROWTH = 0.1
-_EVEN_RINGS_TO_SPARE = 35
+_GROWTH = 0.07
+_EVEN_RINGS_TO_SPARE = 45
 # The taper that ends a sum which would not converge by itself: its scale times the offset, and its length in scales.
 _TAPER_SCALE = 7.0
 _TAPER_LENGTH = 7.0

@@ -44,6 +44,7 @@ def reflectivity_synthetics(
     for index, (rows, column) in enumerate(_columns(model, geometry, recording)):
         spectra = _spectra(column, geometry[rows], _frequencies(axis), context.within(f"depths-{index}"))
         displacement[rows] = axis.to_traces(spectra)
+        context.monitor.count("traces", len(rows) * recording.shots * 3)
     return to_gather(displacement, geometry, recording)
 
 
