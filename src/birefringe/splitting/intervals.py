@@ -13,11 +13,12 @@ from birefringe.findings import Findings
 from birefringe.splitting.measurement import Arrivals, grade
 from birefringe.splitting.methods import usable_records
 from birefringe.splitting.segment_search import Solution, find_column
-from birefringe.splitting.segments import Levels
+from birefringe.splitting.segments import Column, Levels
 from birefringe.splitting.windows import NO_AZIMUTH
 
 LEAST_DELAY = 0.01  # periods: reflections and the near field mimic less than this
 POOR_FIT = 0.15
+DEEP_COVER = 0.2  # periods of delay above the top level, in which a turn of the azimuth could hide
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ def _table(solution: Solution, runs: list[_Run], levels: Levels, top: float, une
     azimuth = wrap_axis(np.degrees(column.azimuths[group]) + 90 * (sign < 0))
     azimuth_error = np.minimum(np.degrees(np.sqrt(np.abs(np.diag(solution.covariance)[group]))), NO_AZIMUTH)
     doubtful = solution.rival_cover & (first < column.buried) & (column.buried > 1)
+    quality = grade(azimuth_error, delay, delay_error, unexplained, sign == 0, doubtful)
     return {
         "top_m": edges[first],
         "bottom_m": edges[last],
@@ -117,8 +119,12 @@ def _table(solution: Solution, runs: list[_Run], levels: Levels, top: float, une
         "fast_azimuth_error_deg": np.where(sign == 0, np.nan, azimuth_error),
         "delay_ms": delay,
         "delay_error_ms": delay_error,
-        "quality": grade(azimuth_error, delay, delay_error, unexplained, sign == 0, doubtful),
+        "quality": np.where((quality == "good") & (first == 0) & _hides_turns(column), "fair", quality),
     }
+
+
+def _hides_turns(column: Column) -> bool:
+    return column.buried == 1 and abs(column.delays[0]) > DEEP_COVER
 
 
 def _profile(solution: Solution, runs: list[_Run], levels: Levels, top: float, azimuths: Array) -> Table:
@@ -141,6 +147,11 @@ def _warnings(table: Table, solution: Solution, top_level: float, unexplained: f
         warnings.append(
             f"The fast azimuth changes above the top receiver at {top_level:g} m. The order, azimuths and delays of "
             "those intervals come from the shape of the waveforms; their depths cannot be known and are left empty."
+        )
+    if _hides_turns(solution.fit.column):
+        warnings.append(
+            f"Much of the first interval's delay arises above the top receiver at {top_level:g} m. One azimuth explains "
+            "it to within the noise, but if the strike turns up there, that azimuth is only an apparent one."
         )
     if solution.rival_cover and solution.fit.column.buried > 1:
         warnings.append(f"Other intervals above {top_level:g} m fit as well as these; only shallower levels can tell.")

@@ -11,6 +11,7 @@ from birefringe.arrays import Array, Table
 from birefringe.errors import InputError
 
 MIN_WINDOW_SAMPLES = 6
+NULL_RESIDUAL = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +145,7 @@ def grade(
         return precise & (residual <= share_of_energy) & ~flagged
 
     # Noise shows no splitting either, but only a clear arrival makes a null.
-    grades = [null & (residual <= 0.15), null, within(5, 0.15, 0.1), within(15, 0.4, 0.3)]
+    grades = [null & (residual <= NULL_RESIDUAL) & ~flagged, null, within(5, 0.15, 0.1), within(15, 0.4, 0.3)]
     return np.select(grades, ["null", "poor", "good", "fair"], "poor")
 
 

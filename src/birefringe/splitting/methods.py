@@ -6,17 +6,19 @@ from functools import partial
 
 import numpy as np
 
+from birefringe import limits
 from birefringe.arrays import Array
 from birefringe.errors import InputError
 from birefringe.schema import suggest
 from birefringe.splitting import dual_source, search
-from birefringe.splitting.clustering import measure_clustered
+from birefringe.splitting.clustering import ENDS, STARTS, measure_clustered
 from birefringe.splitting.measurement import MIN_WINDOW_SAMPLES, Arrivals, ErrorSurface, Splitting
 from birefringe.splitting.propagator import dual_propagator, single_propagator
 from birefringe.splitting.single_source import single_source, single_source_surface
 from birefringe.splitting.waveform_fit import waveform_fit
 from birefringe.splitting.windows import SPECTRUM_SHARES, Windows, cut_windows, sample_range
 
+MAX_WINDOW_SAMPLES, MAX_LAGS, MAX_PRODUCTS = 100_000, 20_000, 2 * 10**10
 BATCH_SAMPLES = 16_384  # of window, per trace: few enough that a batch's arrays stay in the cache
 
 
@@ -66,6 +68,7 @@ def measure(arrivals: Arrivals, method: str | None = None, cluster: bool = False
     """
     chosen = _suitable(arrivals, method)
     usable = usable_records(arrivals)
+    _check_size(arrivals, usable, STARTS * ENDS if cluster else 1)
     rows, parts = [np.flatnonzero(~usable)], [_unmeasured(int(np.sum(~usable)))]
     for batch in _batches(arrivals, usable, alone=cluster):
         some = arrivals[batch]
@@ -104,6 +107,14 @@ def usable_records(arrivals: Arrivals) -> Array:
     usable = (count >= MIN_WINDOW_SAMPLES) & moving.any(axis=(2, 3)).all(axis=1)
     usable &= np.isfinite(arrivals.traces).all(axis=(1, 2, 3))
     return usable if arrivals.above is None else usable & usable_records(arrivals.above)
+
+
+def _check_size(arrivals: Arrivals, usable: Array, windows: int) -> None:
+    samples, lags = (values[usable] / arrivals.dt for values in (arrivals.end - arrivals.start, arrivals.max_delay))
+    remedy = "shorten the window or the largest delay, or decimate the records"
+    limits.check(samples.max(initial=0), MAX_WINDOW_SAMPLES, "samples", "the window", remedy)
+    limits.check(lags.max(initial=0), MAX_LAGS, "samples", "the largest delay", remedy)
+    limits.check(windows * (samples * lags).max(initial=0), MAX_PRODUCTS, "samples × lags", "the search", remedy)
 
 
 def _batches(arrivals: Arrivals, usable: Array, alone: bool) -> Iterator[Array]:

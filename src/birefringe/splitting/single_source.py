@@ -8,7 +8,7 @@ import numpy as np
 
 from birefringe.angles import wrap_axis
 from birefringe.arrays import Array
-from birefringe.splitting.measurement import Splitting
+from birefringe.splitting.measurement import NULL_RESIDUAL, Splitting
 from birefringe.splitting.noise import Noise, assess_noise, inner
 from birefringe.splitting.search import AZIMUTHS, CORRELATION, EIGENVALUE, TRANSVERSE, Minimum, find_minimum
 from birefringe.splitting.windows import Windows, padded_length
@@ -29,7 +29,9 @@ def single_source(criterion: int, windows: Windows) -> Splitting:
     widths = np.column_stack([_half_width(turns, best.by_azimuth <= ceiling[:, :1]), _half_width(shifts, lags_inside)])
     # Where the misfit is no parabola, the region is wider than its curvature implies, and the region decides.
     errors = np.fmax(noise.standard_error, widths * np.sqrt(noise.level / noise.rise(0.95)))
-    null, near_null = _nulls(best, noise, polarization) if criterion == EIGENVALUE else nulls_by_eigenvalue(windows)
+    null, near_null = (
+        _nulls(windows, best, noise, polarization) if criterion == EIGENVALUE else nulls_by_eigenvalue(windows)
+    )
     # A wave polarized along either axis is not split, so a null allows any delay.
     errors[null] = np.inf
     return windows.splitting(
@@ -124,7 +126,7 @@ def _half_width(offsets: Array, inside: Array) -> Array:
     return (kept.max(axis=1).clip(min=0) - kept.min(axis=1).clip(max=0)) / 2
 
 
-def _nulls(best: Minimum, noise: Noise, polarization: Array) -> tuple[Array, Array]:
+def _nulls(windows: Windows, best: Minimum, noise: Noise, polarization: Array) -> tuple[Array, Array]:
     """Whether the motion is as linear uncorrected as corrected, and whether it is too nearly so to be trusted.
 
     Noise on a null record is best fitted by an axis close to the polarization, with a deceptively sharp minimum.
@@ -132,11 +134,14 @@ def _nulls(best: Minimum, noise: Noise, polarization: Array) -> tuple[Array, Arr
     gained = best.by_lag[:, 0] - best.misfit
     along_an_axis = np.abs(np.sin(2 * (polarization - best.azimuth))) < np.sin(2 * NEAR_NULL_ANGLE)
     weak = gained <= noise.rise(NEAR_NULL_CONFIDENCE).max(axis=1)
-    return gained <= noise.rise(NULL_CONFIDENCE).max(axis=1), along_an_axis & weak
+    undetected = gained <= noise.rise(NULL_CONFIDENCE).max(axis=1)
+    # Motion that is far from linear is no null, even if no correction helps it.
+    linear = best.by_lag[:, 0] <= NULL_RESIDUAL * (windows.read() ** 2).sum(axis=(1, 2, 3))
+    return undetected & linear, undetected | (along_an_axis & weak)
 
 
 def nulls_by_eigenvalue(windows: Windows) -> tuple[Array, Array]:
     """The other criteria cannot tell: a wrong source azimuth looks like splitting, and correlation never has a null."""
     best = find_minimum(windows, EIGENVALUE)
     noise, _, polarization = _appraise(EIGENVALUE, windows, best)
-    return _nulls(best, noise, polarization)
+    return _nulls(windows, best, noise, polarization)
