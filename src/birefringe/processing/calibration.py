@@ -34,7 +34,7 @@ from birefringe.survey.model import EarthModel
 
 SAMPLE_RECORDS = 48
 FEWEST_SAMPLES = 16
-_PICKS = ("shear_start", "shear_end", "shear_time", "shear_first", "p_start", "p_end", "p_time", "noise")
+_PICKS = ("shear_start", "shear_end", "shear_time", "shear_break", "p_start", "p_end", "p_time", "p_break", "noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,6 @@ class Calibration:
     # For each record: its picks in samples, `fault`, `tool_azimuth`, `tool_error`, `tool_axis`, and the factors
     # `source_gain` and `receiver_sign` that put its channels right.
     known: Table
-    with_inline: bool  # the receivers follow the in-line direction from shot to shot
     checks: tuple[Check, ...]
 
     @property
@@ -105,6 +104,9 @@ def calibrate(
 
     ones = np.ones(len(records))
     known = {name: evidence[name] for name in _PICKS} | {
+        "fast_time": np.where(
+            sightings.paired, evidence["shear_time"] - evidence["rough_delay"] / 2, evidence["shear_first"]
+        ),
         "fault": faults,
         "lost": (records.present & ~evidence["live"]).sum(axis=(1, 2)),
         "tool_azimuth": orientation.azimuth,
@@ -114,9 +116,7 @@ def calibrate(
         "receiver_sign": np.column_stack([ones, receiver_sign, orientation.vertical_sign]),
     }
     checks = (*orientation.checks, *balance_checks, *_component_checks(evidence, records, sources, rays))
-    return Calibration(
-        survey, records, examiner.conditioner, pulse, sources, rays, levels, known, orientation.with_inline, checks
-    )
+    return Calibration(survey, records, examiner.conditioner, pulse, sources, rays, levels, known, checks)
 
 
 def load_sweep(options: ProcessingOptions, survey: Survey, opener: Opener | None) -> Array | None:
@@ -193,11 +193,15 @@ def _orient(
     known = None if method in ("p-arrival", "ltt") else sightings.inline
     known = known if gyro is None else gyro.angle
     found = find_handedness(sightings, known, may_spin=method != "none" and gyro is None)
-    checks = describe_handedness(found, sightings, options.fix_polarity)
-    if not options.fix_polarity:
-        found = replace(found, level_sign=np.abs(found.level_sign), shot_sign=np.abs(found.shot_sign))
-    orientation = orient_tool(sightings, found, method, gyro)
-    return *found.signs(sightings), replace(orientation, checks=(*orientation.checks, *checks))
+    used = (
+        found if options.fix_polarity else replace(found, level_sign=found.level_sign**2, shot_sign=found.shot_sign**2)
+    )
+    orientation = orient_tool(sightings, used, method, gyro)
+    checks = describe_handedness(found, orientation.vertical_sign, sightings, options.fix_polarity)
+    vertical_sign = orientation.vertical_sign**options.fix_polarity
+    return *used.signs(sightings), replace(
+        orientation, vertical_sign=vertical_sign, checks=(*orientation.checks, *checks)
+    )
 
 
 def _balance(

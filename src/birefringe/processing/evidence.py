@@ -127,6 +127,7 @@ def _frames_alike(waves: Array, energy: Array, noise: Array) -> Table:
     upturned, true = (1.02 - (explained + (sign * correlation).max(axis=1)) / energy for sign in (-1, 1))
     expected = 0.05 + 2 * noise / energy
     return {
+        "rough_delay": np.abs(np.abs(correlation).argmax(axis=1) - (waves.shape[-1] - 1)),
         "frames_alike": np.log(upturned / true),
         "frames_trust": (expected / np.minimum(upturned, true)).clip(0, 1) ** 3,
     }

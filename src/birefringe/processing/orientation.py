@@ -24,7 +24,6 @@ class Orientation:
     error: Array
     vertical_sign: Array
     checks: tuple[Check, ...]
-    with_inline: bool = False  # the channels follow the in-line direction from shot to shot
 
 
 def orient_tool(sightings: Sightings, handedness: Handedness, method: str, gyro: Bearings | None) -> Orientation:
@@ -67,10 +66,9 @@ def _from_arrivals(sightings: Sightings, ray: Bearings, shear: Bearings, with_in
     if moved.any():
         finding = f"The tool seems to have moved between shots: {moved.sum()} records were oriented on their own."
         checks.append(Check("tool orientation", "warning", finding))
-    checks += _describe_upturned(levels.depths[upturned])
     sign = np.where(upturned, -1.0, 1.0)[levels.of_record]
     azimuth = np.where(known, (azimuth + base) % 360, np.nan)
-    return Orientation(azimuth, np.where(known, np.sqrt(variance), np.nan), sign, tuple(checks), with_inline)
+    return Orientation(azimuth, np.where(known, np.sqrt(variance), np.nan), sign, tuple(checks))
 
 
 def _unless_misaligned(sightings: Sightings, ray: Bearings, shear: Bearings) -> tuple[Bearings, list[Check]]:
@@ -107,11 +105,6 @@ def _describe_spin(level: Bearings, by_ray: Bearings, by_shear: Bearings) -> Che
     return Check("tool orientation", "note", f"The tool keeps one heading. {how}")
 
 
-def _describe_upturned(depths: Array) -> list[Check]:
-    finding = f"The vertical receiver channel is reversed at {describe_depths(depths)}. It was corrected."
-    return [Check("reversed channel", "corrected", finding)] if len(depths) else []
-
-
 def _as_known(
     sightings: Sightings, ray: Bearings, shear: Bearings, flipped: Array, known: Array
 ) -> tuple[Orientation, Bearings]:
@@ -123,8 +116,7 @@ def _as_known(
     sure = by_ray.sureness > 0.5 * sightings.levels.total(sightings.usable)
     upturned = ~flipped & sure & (np.abs(turn_between(by_ray.angle, 180.0)) < 30)
     rows = sightings.levels.of_record
-    checks = tuple(_describe_upturned(sightings.levels.depths[upturned]))
-    given = Orientation((known + wiring[rows]) % 360, 0 * known, np.where(upturned, -1.0, 1.0)[rows], checks)
+    given = Orientation((known + wiring[rows]) % 360, 0 * known, np.where(upturned, -1.0, 1.0)[rows], ())
     return given, replace(level, angle=turn_between(level.angle, wiring, 180))
 
 
@@ -163,7 +155,7 @@ def _as_recorded(sightings: Sightings, given: Orientation, departure: Bearings, 
             "it. If the tool spins, set orient to 'p-arrival'; otherwise the fast direction may change with depth."
         )
         check = Check("tool orientation", "warning", finding)
-    return replace(given, error=doubt, checks=(check, *given.checks), with_inline=True)
+    return replace(given, error=doubt, checks=(check,))
 
 
 def _from_gyro(sightings: Sightings, ray: Bearings, shear: Bearings, flipped: Array, gyro: Bearings) -> Orientation:
@@ -186,4 +178,4 @@ def _from_gyro(sightings: Sightings, ray: Bearings, shear: Bearings, flipped: Ar
         checks.append(
             Check("tool orientation", "warning", f"No azimuth was given for {where}; the arrivals were used.")
         )
-    return Orientation(azimuth, error, given.vertical_sign, (*checks, *given.checks))
+    return Orientation(azimuth, error, given.vertical_sign, tuple(checks))

@@ -22,10 +22,12 @@ class Picks:
     shear_end: Array
     shear_time: Array  # the centre of the energy of both shear waves
     shear_first: Array  # the envelope peak of the earlier one
+    shear_break: Array  # where its envelope rises out of the noise, or past a tenth of that peak
     shear_strength: Array  # envelope peak over that of the noise, in power
     p_start: Array  # the P window is empty where no P was found
     p_end: Array
     p_time: Array  # the envelope peak, or NaN
+    p_break: Array
     noise: Array  # (records, 3 sources) variance of a sample
 
 
@@ -50,7 +52,8 @@ def pick_arrivals(
     shear = np.einsum("nsr,nsrt->nt", weights, power)
     floor = 2 * np.einsum("nsr,ns->n", weights, noise) + np.finfo(np.float32).tiny
     allowed = _between(*(window or (0, traces.shape[-1])), traces.shape[-1])
-    peak = np.argmax(shear * _unlike_p(power, incidence) * allowed, axis=1)
+    unlike_p = _unlike_p(power, weights.any(axis=2), incidence)
+    peak = np.argmax(shear * unlike_p * allowed, axis=1)
     reach = np.maximum(LARGEST_SPLIT * (peak + lead), 1.5 * period) if max_delay is None else max_delay + 0 * peak
     other = _other_wave(signal, weights, shear, floor, peak, reach, period)
     first, last = np.minimum(peak, other), np.maximum(peak, other)
@@ -61,9 +64,11 @@ def pick_arrivals(
         start, end, first = np.full_like(peak, window[0]), np.full_like(peak, window[1]), np.maximum(first, window[0])
     inside = np.maximum(shear - floor[:, None], 0) * _between(start, end, shear.shape[1])
     centre = (inside @ np.arange(shear.shape[1]) + 1e-30 * peak) / (inside.sum(axis=1) + 1e-30)
-    p_start, p_end, p_time = _pick_p(power, live, noise, incidence, first, period)
-    strength = _at(shear, peak) / floor
-    return Picks(start, end, centre, _refine(shear, first), strength, p_start, p_end, p_time, noise)
+    strength = _at(shear * unlike_p, peak) / floor
+    # With no shear wave in the record, P may be anywhere.
+    latest_p = np.where((strength > 4) & (_at(unlike_p, peak) > 0.1), first - 1.4 * period, traces.shape[-1])
+    p = _pick_p(power, live, noise, incidence, latest_p, period)
+    return Picks(start, end, centre, _refine(shear, first), _onset(shear, floor, first), strength, *p, noise)
 
 
 def _noise_variance(power: Array, live: Array, period: float) -> Array:
@@ -84,9 +89,9 @@ def _shear_weights(live: Array, incidence: Array) -> Array:
     return weights.astype(np.float32)
 
 
-def _unlike_p(power: Array, incidence: Array) -> Array:
+def _unlike_p(power: Array, sources: Array, incidence: Array) -> Array:
     """Near one for level motion and near zero for upright motion, along rays steep enough for that to mean P."""
-    by_receiver = power.sum(axis=1) if not power[:, :VERTICAL].any() else power[:, :VERTICAL].sum(axis=1)
+    by_receiver = np.einsum("ns,nsrt->nrt", sources.astype(power.dtype), power)
     level = 1 - by_receiver[:, VERTICAL] / (by_receiver.sum(axis=1) + np.finfo(np.float32).tiny)
     return np.where(incidence[:, None] < 35, np.minimum(2 * level, 1) ** 4, 1)
 
@@ -117,9 +122,9 @@ def _reach(shear: Array, floor: Array, peak: Array, direction: int, period: floa
 
 
 def _pick_p(
-    power: Array, live: Array, noise: Array, incidence: Array, shear_first: Array, period: float
-) -> tuple[Array, Array, Array]:
-    """The first clear peak of motion along the ray that ends before the shear waves begin."""
+    power: Array, live: Array, noise: Array, incidence: Array, latest: Array, period: float
+) -> tuple[Array, Array, Array, Array]:
+    """The window, time and break of the first clear peak of motion along the ray, no later than ``latest``."""
     level = np.clip(np.sin(np.radians(incidence)) ** 2, 0.1, 0.9)
     weights = live * np.column_stack([level, level, 1 - level])[:, None, :]
     # Each source counts by how much P it sends along the ray.
@@ -131,11 +136,22 @@ def _pick_p(
     threshold = floor * (1 + 3.5 / np.sqrt(channels) + 4 / channels)
     peaks = np.zeros_like(along)
     peaks[:, 1:-1] = along[:, 1:-1] * ((along[:, 1:-1] > along[:, :-2]) & (along[:, 1:-1] >= along[:, 2:]))
-    peaks *= _between(0, shear_first - 1.4 * period, along.shape[1])
+    peaks *= _between(0, latest, along.shape[1])
     least = np.maximum(np.maximum(threshold, 0.4 * peaks.max(axis=1)), 1e-4 * along.max(axis=1))
     clear = peaks > least[:, None]
     found, peak, half = clear.any(axis=1), clear.argmax(axis=1), round(0.6 * period)
-    return peak - half, np.where(found, peak + half + 1, peak - half), np.where(found, _refine(along, peak), np.nan)
+    time, onset = np.where(found, [_refine(along, peak), _onset(along, floor, peak)], np.nan)
+    return peak - half, np.where(found, peak + half + 1, peak - half), time, onset
+
+
+def _onset(power: Array, floor: Array, peak: Array) -> Array:
+    """The last time before ``peak`` at which the envelope is quiet."""
+    top = _at(power, peak)
+    level = np.clip(2 * floor, 0.01 * top, 0.5 * top)
+    quiet = (power < level[:, None]) & _between(0, peak, power.shape[1])
+    last = np.where(quiet.any(axis=1), power.shape[1] - 1 - quiet[:, ::-1].argmax(axis=1), 0)
+    below, above = _at(power, last).astype(float), _at(power, last + 1)
+    return last + np.clip((level - below) / np.maximum(above - below, 1e-30), 0, 1)
 
 
 def _between(start: Array | float, end: Array | float, samples: int) -> Array:

@@ -121,21 +121,28 @@ def _inline_source_opposes_vertical(sightings: Sightings) -> bool:
     return bool(votes.sum() < -max(0.6 * np.abs(votes).sum(), 0.05 * len(votes)))
 
 
-def describe_handedness(found: Handedness, sightings: Sightings, fixed: bool) -> list[Check]:
-    checks = []
-    used = sightings.levels.total(sightings.usable) > 0
-    levels, shots = used & (found.level_sign < 0), (sightings.shots.total(sightings.usable) > 0) & (found.shot_sign < 0)
-    remedy = "It was corrected." if fixed else "It was left as it is, so the azimuths are wrong."
-    if levels.any():
-        where = "every level" if levels.sum() == used.sum() else describe_depths(sightings.levels.depths[levels])
-        fault = f"A horizontal receiver channel is reversed, or the two are swapped, at {where}."
-        checks.append(Check("reversed channel", "corrected" if fixed else "warning", f"{fault} {remedy}"))
-    if shots.any():
-        fault = f"A horizontal source has reversed polarity at {shots.sum()} of {len(shots)} shot points."
-        checks.append(Check("reversed channel", "corrected" if fixed else "warning", f"{fault} {remedy}"))
+def describe_handedness(found: Handedness, vertical_sign: Array, sightings: Sightings, fixed: bool) -> list[Check]:
+    used, depths = sightings.levels.total(sightings.usable) > 0, sightings.levels.depths
+    levels, upturned = used & (found.level_sign < 0), used & (sightings.levels.total(vertical_sign) < 0)
+    shots = (sightings.shots.total(sightings.usable) > 0) & (found.shot_sign < 0)
+
+    def where(chosen: Array) -> str:
+        return "every level" if chosen.sum() == used.sum() else describe_depths(depths[chosen])
+
+    faults = {
+        f"A horizontal receiver channel has reversed polarity, or the two are swapped, at {where(levels)}.": levels,
+        f"The vertical receiver channel has reversed polarity at {where(upturned)}.": upturned,
+        f"A horizontal source has reversed polarity at {shots.sum()} of {len(shots)} shot points.": shots,
+    }
+    remedy = "It was corrected." if fixed else "It was left as it is."
+    checks = [
+        Check("reversed channel", "corrected" if fixed else "warning", f"{fault} {remedy}")
+        for fault, chosen in faults.items()
+        if chosen.any()
+    ]
     if found.settled:
         return [*checks, Check("handedness", "passed", "Settled by the data: the mirror image does not fit them.")]
-    if checks:
+    if levels.any() or shots.any():
         blamed, other = ("receiver", "source") if levels.any() else ("source", "receiver")
         doubt = (
             f"The data cannot settle handedness. The reversal was put down to the {blamed}; if it is the {other}'s, "
@@ -148,9 +155,9 @@ def describe_handedness(found: Handedness, sightings: Sightings, fixed: bool) ->
             "Sources and receivers have the same handedness. The data cannot settle that both are right-handed, as "
             "was assumed; were both mirrored, so would every azimuth be."
         )
-        return [Check("handedness", "note", doubt)]
+        return [*checks, Check("handedness", "note", doubt)]
     doubt = (
         "The data cannot settle handedness. The channels were taken to be right-handed; if a horizontal one is "
         "reversed, every azimuth is mirrored."
     )
-    return [Check("handedness", "warning", doubt)]
+    return [*checks, Check("handedness", "warning", doubt)]

@@ -8,7 +8,9 @@ from birefringe.arrays import Array
 from birefringe.processing.conditioning import Conditioned
 from birefringe.processing.filters import cut
 from birefringe.processing.picking import pick_arrivals
-from birefringe.survey.gather import VERTICAL
+
+# The vertical counts only where the horizontals hold next to nothing.
+_RECEIVER_WEIGHTS = np.array([[1], [1], [0.2]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +32,16 @@ class Pulse:
 
 def sense_pulse(sample: Conditioned, dt: float, incidence: Array) -> Pulse:
     """Guess the period from whole traces, then refine it inside the windows that the guess leads to."""
-    horizontal = sample.traces[:, :, :VERTICAL] - sample.traces[:, :, :VERTICAL].mean(axis=-1, keepdims=True)
-    samples = horizontal.shape[-1]
-    frequency, whole = np.fft.rfftfreq(samples, dt), _mean_power(horizontal)
+    traces = (sample.traces - sample.traces.mean(axis=-1, keepdims=True)) * _RECEIVER_WEIGHTS
+    samples = traces.shape[-1]
+    frequency, whole = np.fft.rfftfreq(samples, dt), _mean_power(traces)
     # Hum and drift are narrow lines, which a running median removes and a short pulse survives.
     smooth = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(whole, 4), 9), axis=1)
     period = 1 / (dt * _centre(frequency, np.maximum(smooth - np.quantile(smooth, 0.25), 0)))
     for _ in range(2):
         period = float(np.clip(period, 3, samples / 3))
         picks = pick_arrivals(sample.traces, sample.live, period, incidence, np.zeros(len(incidence)))
-        inside = _mean_power(cut(horizontal, picks.shear_start, picks.shear_end, samples))
+        inside = _mean_power(cut(traces, picks.shear_start, picks.shear_end, samples))
         share = min(float(np.mean(picks.shear_end - picks.shear_start)) / samples, 0.5)
         noise = np.maximum(whole - inside, 0) * share / (1 - share)
         power = np.maximum(inside - noise, 1e-9 * inside)

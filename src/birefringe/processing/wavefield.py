@@ -1,5 +1,6 @@
 """The second pass over a survey: records with their channels put right and their wavefields cleaned."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from birefringe.angles import unit_vectors
 from birefringe.arrays import Array, Table
 from birefringe.errors import InputError
+from birefringe.findings import Findings
 from birefringe.processing.calibration import Calibration
-from birefringe.processing.checks import Check
+from birefringe.processing.checks import Check, check_warnings, checks_table
 from birefringe.processing.conditioning import Conditioner
-from birefringe.processing.faults import Fault
+from birefringe.processing.faults import Fault, describe_faults
 from birefringe.processing.filters import cut
 from birefringe.processing.options import ProcessingOptions
 from birefringe.processing.ray_frame import RayGuess, about_vertical, motion_normal, plane_axes, prior_stiffness
@@ -70,6 +72,24 @@ class Plan:
     steps: Steps
     partner: Array
     checks: tuple[Check, ...] = ()
+
+    def all_checks(self) -> list[Check]:
+        found = self.calibration
+        return [*found.checks, *describe_faults(found.known["fault"], found.levels, found.known["lost"]), *self.checks]
+
+    def findings(self, further: Sequence[Check] = ()) -> Findings:
+        """The tool's azimuths and every check made, with the defects as warnings."""
+        found, tool, checks = self.calibration, self.calibration.tool_table(), [*self.all_checks(), *further]
+        summary = {
+            "tool_azimuth_deg_by_depth": {
+                f"{depth:.10g}": round(float(azimuth), 2)
+                for depth, azimuth in zip(tool["depth_m"].round(2), tool["tool_azimuth_deg"], strict=True)
+                if np.isfinite(azimuth)
+            },
+            "dominant_frequency_hz": round(found.pulse.dominant, 1),
+        }
+        tables = {"tool_azimuths": tool, "diagnostics": checks_table(checks)}
+        return Findings(summary, tables, (*found.survey.warnings, *check_warnings(checks, found.survey.name)))
 
     def batches(self) -> list[Array]:
         across_levels = self.steps.repair or self.steps.separate != "none" or np.any(self.partner >= 0)

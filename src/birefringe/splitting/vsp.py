@@ -29,7 +29,6 @@ from birefringe.splitting.vsp_arrivals import (
     incidence_of,
     plan_survey,
     require_records,
-    survey_findings,
 )
 from birefringe.splitting.vsp_checks import GRADES, check_measurements
 from birefringe.splitting.vsp_exhibits import exhibits
@@ -119,7 +118,7 @@ def measure_vsp(
     columns = collect("measuring splitting", _measure, measurer, plan.batches(), plan.load, context)
     checks, columns["quality"], notes = check_measurements(columns, plan.calibration, reference)
     table = _table(columns, notes, plan, METHODS[method].needs_level_above)
-    found = survey_findings(plan, checks)
+    found = plan.findings(checks)
     counts = {word: int(np.sum(table["quality"] == word)) for word in ("good", "fair", "poor", "null")}
     summary = {"method": method, "sources": len(plan.steps.sources), "records": len(notes), "quality_counts": counts}
     pulse = plan.calibration.pulse

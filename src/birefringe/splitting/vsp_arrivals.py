@@ -10,8 +10,7 @@ from birefringe.execution import SERIAL, Context
 from birefringe.findings import Findings
 from birefringe.formats.source import Opener
 from birefringe.processing.calibration import Calibration, calibrate
-from birefringe.processing.checks import Check, check_warnings, checks_table
-from birefringe.processing.faults import REASONS, Fault, describe_faults
+from birefringe.processing.faults import REASONS, Fault
 from birefringe.processing.filters import cut
 from birefringe.processing.options import ProcessingOptions
 from birefringe.processing.ray_frame import about_vertical, flatten_sources, mix_sources, plane_axes
@@ -106,23 +105,6 @@ def require_records(calibration: Calibration) -> None:
         )
 
 
-def survey_findings(plan: Plan, further: list[Check]) -> Findings:
-    """The tool's azimuths and every check made, with the defects as warnings."""
-    found, tool = plan.calibration, plan.calibration.tool_table()
-    skipped = describe_faults(found.known["fault"], found.levels, found.known["lost"])
-    checks = [*found.checks, *skipped, *plan.checks, *further]
-    summary = {
-        "tool_azimuth_deg_by_depth": {
-            f"{depth:.10g}": round(float(azimuth), 2)
-            for depth, azimuth in zip(tool["depth_m"].round(2), tool["tool_azimuth_deg"], strict=True)
-            if np.isfinite(azimuth)
-        },
-        "dominant_frequency_hz": round(found.pulse.dominant, 1),
-    }
-    tables = {"tool_azimuths": tool, "diagnostics": checks_table(checks)}
-    return Findings(summary, tables, (*found.survey.warnings, *check_warnings(checks, found.survey.name)))
-
-
 @dataclass(frozen=True, eq=False)
 class VspArrivals:
     """The usable records. Sources and receivers are along north and east, tipped into the plane normal to the ray."""
@@ -152,7 +134,7 @@ def vsp_arrivals(
     rows = np.flatnonzero(plan.calibration.known["fault"] == Fault.NONE)
     traces, start, end, max_delay, polarization, incidence = (columns[name][rows] for name in _ARRIVAL_COLUMNS)
     arrivals = Arrivals.of(traces, records.dt, start, end, max_delay, polarization)
-    return VspArrivals(arrivals, records.geometry[rows], incidence, survey_findings(plan, []))
+    return VspArrivals(arrivals, records.geometry[rows], incidence, plan.findings())
 
 
 _ARRIVAL_COLUMNS = ("traces", "start", "end", "max_delay", "polarization", "incidence")

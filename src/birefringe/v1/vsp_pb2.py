@@ -22,17 +22,22 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
+from birefringe.v1 import layout_pb2 as birefringe_dot_v1_dot_layout__pb2
+from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62irefringe/v1/vsp.proto\x12\rbirefringe.v1\"\'\n\x11MeasureVspRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"$\n\x0eProcessRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62irefringe/v1/vsp.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\x1a\x1a\x62irefringe/v1/layout.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xbf\x01\n\x11MeasureVspRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12&\n\x05\x62lock\x18\x02 \x01(\x0b\x32\x17.google.protobuf.Struct\x12\x12\n\nblock_name\x18\x03 \x01(\t\x12(\n\x05\x66iles\x18\x04 \x03(\x0b\x32\x19.birefringe.v1.DatasetRef\x12\x30\n\treference\x18\x05 \x01(\x0b\x32\x1d.birefringe.v1.ReferenceModel\"j\n\x0eReferenceModel\x12\x14\n\x0cinterfaces_m\x18\x01 \x03(\x01\x12\x15\n\rstiffness_gpa\x18\x02 \x03(\x01\x12\x15\n\rdensity_kg_m3\x18\x03 \x03(\x01\x12\x14\n\x0c\x66ree_surface\x18\x04 \x01(\x08\"\xcb\x01\n\x0eProcessRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\'\n\x04\x66ile\x18\x02 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12%\n\x06layout\x18\x03 \x01(\x0b\x32\x15.birefringe.v1.Layout\x12&\n\x05steps\x18\x04 \x01(\x0b\x32\x17.google.protobuf.Struct\x12-\n\nstep_files\x18\x05 \x03(\x0b\x32\x19.birefringe.v1.DatasetRefb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.vsp_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_MEASUREVSPREQUEST']._serialized_start=42
-  _globals['_MEASUREVSPREQUEST']._serialized_end=81
-  _globals['_PROCESSREQUEST']._serialized_start=83
-  _globals['_PROCESSREQUEST']._serialized_end=119
+  _globals['_MEASUREVSPREQUEST']._serialized_start=129
+  _globals['_MEASUREVSPREQUEST']._serialized_end=320
+  _globals['_REFERENCEMODEL']._serialized_start=322
+  _globals['_REFERENCEMODEL']._serialized_end=428
+  _globals['_PROCESSREQUEST']._serialized_start=431
+  _globals['_PROCESSREQUEST']._serialized_end=634
 # @@protoc_insertion_point(module_scope)

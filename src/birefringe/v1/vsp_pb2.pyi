@@ -3,8 +3,13 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from birefringe.v1 import layout_pb2 as _layout_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -23,38 +28,119 @@ class MeasureVspRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    BLOCK_FIELD_NUMBER: _builtins.int
+    BLOCK_NAME_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    REFERENCE_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    block_name: _builtins.str
+    """What messages call the block."""
+    @_builtins.property
+    def block(self) -> _struct_pb2.Struct:
+        """A data block of kind `vsp`, without the keys that say how it is fitted."""
+
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.DatasetRef]:
+        """Every file that the block names, under that name."""
+
+    @_builtins.property
+    def reference(self) -> Global___ReferenceModel:
+        """Optional. A rough model through which to trace rays; without one they are straight."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        block: _struct_pb2.Struct | None = ...,
+        block_name: _builtins.str = ...,
+        files: _abc.Iterable[_common_pb2.DatasetRef] | None = ...,
+        reference: Global___ReferenceModel | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["block", b"block", "reference", b"reference"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["block", b"block", "block_name", b"block_name", "files", b"files", "reference", b"reference", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___MeasureVspRequest: _TypeAlias = MeasureVspRequest  # noqa: Y015
 
 @_typing.final
+class ReferenceModel(_message.Message):
+    """Plane layers from the top down; the last is a half-space."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INTERFACES_M_FIELD_NUMBER: _builtins.int
+    STIFFNESS_GPA_FIELD_NUMBER: _builtins.int
+    DENSITY_KG_M3_FIELD_NUMBER: _builtins.int
+    FREE_SURFACE_FIELD_NUMBER: _builtins.int
+    free_surface: _builtins.bool
+    @_builtins.property
+    def interfaces_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The depths between the layers."""
+
+    @_builtins.property
+    def stiffness_gpa(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each layer, the 36 entries of its Voigt matrix in the north-east-down frame."""
+
+    @_builtins.property
+    def density_kg_m3(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        interfaces_m: _abc.Iterable[_builtins.float] | None = ...,
+        stiffness_gpa: _abc.Iterable[_builtins.float] | None = ...,
+        density_kg_m3: _abc.Iterable[_builtins.float] | None = ...,
+        free_surface: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["density_kg_m3", b"density_kg_m3", "free_surface", b"free_surface", "interfaces_m", b"interfaces_m", "stiffness_gpa", b"stiffness_gpa"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReferenceModel: _TypeAlias = ReferenceModel  # noqa: Y015
+
+@_typing.final
 class ProcessRequest(_message.Message):
-    """The input of SplittingService.Process."""
+    """The input of SplittingService.Process. Its result holds traces.sgy, and model.toml if velocities were asked for."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
+    STEP_FILES_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    @_builtins.property
+    def file(self) -> _common_pb2.DatasetRef:
+        """The survey, as one SEG-Y file."""
+
+    @_builtins.property
+    def layout(self) -> _layout_pb2.Layout: ...
+    @_builtins.property
+    def steps(self) -> _struct_pb2.Struct:
+        """The steps, under the keys of a `vsp` data block, and `pick`, `layer_thickness` and `time_zero`."""
+
+    @_builtins.property
+    def step_files(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.DatasetRef]:
+        """Every file that the steps name, under that name."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        file: _common_pb2.DatasetRef | None = ...,
+        layout: _layout_pb2.Layout | None = ...,
+        steps: _struct_pb2.Struct | None = ...,
+        step_files: _abc.Iterable[_common_pb2.DatasetRef] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "layout", b"layout", "steps", b"steps"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "layout", b"layout", "request_id", b"request_id", "step_files", b"step_files", "steps", b"steps"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
