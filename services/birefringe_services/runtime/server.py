@@ -69,6 +69,8 @@ class Server:
         self._health.enter_graceful_shutdown()
         for worker in self._workers:
             worker.stop_claiming()
+        if self._storage:
+            self._storage.stop_leasing()
         for worker in self._workers:
             worker.drain(deadline)
         if self._storage:
@@ -78,8 +80,9 @@ class Server:
 
     def _start(self, resources: ExitStack) -> None:
         settings = self._settings
-        checks = [TokenCheck(settings.security)] if settings.security.own_token else []
+        checks: list[grpc.ServerInterceptor] = [TokenCheck(settings.security)] if settings.security.own_token else []
         threads = ThreadPoolExecutor(THREADS, thread_name_prefix="birefringe-rpc")
+        resources.callback(threads.shutdown, wait=False)
         self._grpc = grpc.server(threads, interceptors=checks, options=OPTIONS)
         own_address = self._listen(resources)
         if "storage" in settings.services:
@@ -98,7 +101,7 @@ class Server:
         for service in settings.services:
             self._report_health(service, True)
         self._grpc.start()
-        self._workers = [Worker(service, settings, patient, pool) for service in computing]
+        self._workers = [Worker(service, settings, patient, prompt.queue, pool) for service in computing]
         for worker in self._workers:
             worker.start()
 

@@ -15,6 +15,7 @@ from birefringe.errors import BirefringeError, ServiceError
 from birefringe.execution import Context
 from birefringe.v1 import queue_pb2
 from birefringe.v1.common_pb2 import Result
+from birefringe.v1.queue_pb2_grpc import QueueServiceStub
 from birefringe.wire.catalog import RPCS, rpc_of
 from birefringe.wire.connection import is_transient
 from birefringe.wire.status import status_of
@@ -32,10 +33,14 @@ from birefringe_services.runtime.settings import Settings
 log = logging.getLogger(__name__)
 
 HAND_BACK_SECONDS = 5.0
+RETRY_SECONDS = 1.0
 
 
 class Worker:
-    def __init__(self, service: str, settings: Settings, peers: Peers, pool: Pool) -> None:
+    """``peers`` wait through a restart of storage; ``claims`` does not, so that draining is never held up."""
+
+    def __init__(self, service: str, settings: Settings, peers: Peers, claims: QueueServiceStub, pool: Pool) -> None:
+        self._claims = claims
         self._service = service
         self._settings = settings
         self._peers = peers
@@ -49,7 +54,7 @@ class Worker:
             counter.labels(service)
 
     def start(self) -> None:
-        _spawn(self._claim_until_drained, f"birefringe-{self._service}-claims")
+        self._claimer = _spawn(self._claim_until_drained, f"birefringe-{self._service}-claims")
 
     def stop_claiming(self) -> None:
         with self._changed:
@@ -58,6 +63,7 @@ class Worker:
 
     def drain(self, deadline: float) -> None:
         """Let running operations finish until this ``time.monotonic()``, then hand the rest back."""
+        self._claimer.join(HAND_BACK_SECONDS)  # or its last claim could take what is handed back below
         with self._changed:
             self._changed.wait_for(lambda: not self._running, max(deadline - time.monotonic(), 0))
             unfinished = list(self._running)
@@ -69,17 +75,19 @@ class Worker:
 
     def _claim_until_drained(self) -> None:
         request = queue_pb2.ClaimRequest(service=self._service, worker=f"{socket.gethostname()}:{os.getpid()}")
+        warned = False
         while self._await_slot():
             try:
-                claimed = self._peers.queue.Claim(request, timeout=30)
+                claimed = self._claims.Claim(request, timeout=30)
             except BirefringeError as error:
                 with self._changed:
-                    if not self._draining:
+                    if not self._changed.wait_for(lambda: self._draining, RETRY_SECONDS) and not warned:
                         log.warning("no work can be claimed", extra={"cause": str(error)})
-                        self._changed.wait(2.0)
-            else:
-                if claimed.HasField("lease"):
-                    self._take_up(claimed)
+                        warned = True
+                continue
+            warned = False
+            if claimed.HasField("lease"):
+                self._take_up(claimed)
 
     def _await_slot(self) -> bool:
         with self._changed:
@@ -88,13 +96,10 @@ class Worker:
 
     def _take_up(self, claimed: queue_pb2.ClaimResponse) -> None:
         monitor = LeaseMonitor(self._service, self._peers.queue, claimed.lease)
+        monitor.heartbeat.start()
         with self._changed:
-            monitor.heartbeat.start()
-            if self._draining:
-                monitor.hand_back()
-            else:
-                self._running.add(monitor)
-                _spawn(partial(self._run, claimed, monitor), f"birefringe-{claimed.method}")
+            self._running.add(monitor)
+        _spawn(partial(self._run, claimed, monitor), f"birefringe-{claimed.method}")
 
     def _run(self, claimed: queue_pb2.ClaimResponse, monitor: LeaseMonitor) -> None:
         current_operation.set(claimed.lease.operation)
@@ -140,5 +145,7 @@ class Worker:
         return self._peers.queue.Enqueue(child).name
 
 
-def _spawn(target: Callable[[], None], name: str) -> None:
-    threading.Thread(target=target, name=name, daemon=True).start()
+def _spawn(target: Callable[[], None], name: str) -> threading.Thread:
+    thread = threading.Thread(target=target, name=name, daemon=True)
+    thread.start()
+    return thread

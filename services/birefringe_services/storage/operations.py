@@ -91,7 +91,7 @@ def end(connection: sa.Connection, row: Any, state: str, outcome: Message) -> li
 def message_of(row: Any) -> Operation:
     metadata = OperationMetadata(
         method=row.method,
-        state=f"STATE_{row.state}",
+        state=OperationMetadata.State.Value(f"STATE_{row.state}"),
         progress=Progress.FromString(row.progress),
         request_id=row.request_id,
         attempt=row.attempt,

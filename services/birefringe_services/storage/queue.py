@@ -11,6 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from google.longrunning.operations_proto_pb2 import Operation
+from google.rpc import code_pb2
 
 from birefringe.errors import InputError, LimitError, ServiceError
 from birefringe.v1 import queue_pb2
@@ -131,7 +132,8 @@ class Queue:
                 _record_uses(connection, row.name, list(request.result.files), output=True)
                 ended = end(connection, row, schema.SUCCEEDED, request.result)
             else:
-                ended = end(connection, row, schema.FAILED, request.error)
+                state = schema.CANCELLED if request.error.code == code_pb2.CANCELLED else schema.FAILED
+                ended = end(connection, row, state, request.error)
         self._signals.send(*ended)
 
     def release(self, lease: queue_pb2.Lease) -> None:

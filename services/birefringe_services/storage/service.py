@@ -27,7 +27,7 @@ from birefringe_services.storage.signals import Signals
 
 log = logging.getLogger(__name__)
 
-CLAIM_WAIT_SECONDS = 5.0
+CLAIM_WAIT_SECONDS = 2.0  # short, because a replica that drains waits for its last claim to return
 MAX_WAIT_SECONDS = 300.0
 UPKEEP_SECONDS = 2.0
 SWEEP_SECONDS = 6 * 3600.0
@@ -71,6 +71,9 @@ class Storage:
             self.datasets.sweep()
         except ServiceError as error:
             log.warning("the sweep is put off", extra={"cause": str(error)})
+
+    def stop_leasing(self) -> None:
+        self._signals.close(*COMPUTE_SERVICES)
 
     def dismiss_waiters(self) -> None:
         self._closed.set()

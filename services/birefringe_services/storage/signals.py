@@ -13,17 +13,17 @@ class Signals:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._listeners: dict[threading.Event, str] = {}
-        self._closed = False
+        self._is_closed: Callable[[str], bool] = lambda topic: False
 
     def send(self, *topics: str) -> None:
         with self._lock:
             for event, topic in self._listeners.items():
-                if self._closed or topic in topics:
+                if self._is_closed(topic) or topic in topics:
                     event.set()
 
-    def close(self) -> None:
-        """Send every waiting call away, to try another replica."""
-        self._closed = True
+    def close(self, *topics: str) -> None:
+        """Send the calls that wait on these topics, or on any, away to try another replica."""
+        self._is_closed = lambda topic: not topics or topic in topics
         self.send()
 
     def ticks(self, topic: str, seconds: float, wanted: Callable[[], bool]) -> Iterator[None]:
@@ -34,7 +34,7 @@ class Signals:
         try:
             while wanted():
                 event.clear()
-                if self._closed:
+                if self._is_closed(topic):
                     raise ServiceError("storage is shutting down", "UNAVAILABLE")
                 yield
                 if (left := deadline - time.monotonic()) <= 0:

@@ -61,7 +61,7 @@ def _read_pem(path: Path | None) -> bytes | None:
     return content
 
 
-def _host_of(address: str) -> str:
+def host_of(address: str) -> str:
     host, _, port = address.rpartition(":")
     if not host or not port.isdecimal() or not 0 < int(port) < 65536 or host.startswith(("http:", "https:")):
         raise InputError(f"'{address}' is not a server address; write it as HOST:PORT")
@@ -95,14 +95,15 @@ class Connection:
     """
 
     def __init__(self, address: str, token: str | None, tls: Tls | None, patience: float) -> None:
-        local = address.startswith("unix:") or is_loopback(_host_of(address))
+        # An address in gRPC's own syntax names a socket, a list of replicas or a name server: no web proxy applies.
+        direct = address.startswith(("unix:", "ipv4:", "ipv6:", "dns:")) or is_loopback(host_of(address))
         self.address = address
         self.patience = patience
         self.reached = False  # until then a failure is more likely a wrong address than a restart
         self.on_outage: Callable[[BirefringeError], None] = lambda error: None
         self._closed = threading.Event()
         self.metadata = (("authorization", f"Bearer {check_token(token)}"),) if token else ()
-        options = [*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", int(not local))]
+        options = [*CHANNEL_OPTIONS, ("grpc.enable_http_proxy", int(not direct))]
         if tls:
             self.channel = grpc.secure_channel(address, grpc.ssl_channel_credentials(*tls.read()), options)
         else:
