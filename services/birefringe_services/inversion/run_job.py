@@ -1,14 +1,16 @@
 """InversionService.RunJob."""
 
 from birefringe.arrays import Table
-from birefringe.inversion.data.splitting import SplittingObservations
+from birefringe.findings import Findings
 from birefringe.inversion.results import job_findings
 from birefringe.inversion.solve import solve_job
 from birefringe.report.run import run_report
+from birefringe.v1.common_pb2 import DatasetRef, Result
 from birefringe.v1.job_pb2 import RunJobRequest
 from birefringe.v1.predict_pb2 import PredictRequest
 from birefringe.wire.limits import MAX_MESSAGE_BYTES
-from birefringe.wire.messages import table_from_message, table_to_message
+from birefringe.wire.messages import table_from_message
+from birefringe.wire.results import ARRAYS_FILE, RESULT_FILE, write_findings
 from birefringe_services.inversion.job_inputs import read_data, read_job
 from birefringe_services.runtime.call import Call, Outcome
 
@@ -20,14 +22,23 @@ def handle(request: RunJobRequest, call: Call) -> Outcome:
     solved = solve_job(job, read_data(job, request.job, call), request.seed, call.context)
 
     def predict(number: int) -> Table:
-        observations = solved.blocks[number - 1].observations
-        if len(observations.index) > _MOST_RESIDUALS_SENT:
-            return observations.table(solved.model)
+        block = solved.blocks[number - 1]
+        if len(block.observations.index) > _MOST_RESIDUALS_SENT:
+            return block.observations.table(solved.model)
         asked = PredictRequest(job=request.job, values=solved.estimate.values, data_block=number)
-        if job.data[number - 1]["kind"] == "vsp" and isinstance(observations, SplittingObservations):
-            asked.measured.CopyFrom(table_to_message(observations.rows))
+        if job.data[number - 1]["kind"] == "vsp":
+            asked.measured.CopyFrom(_stored(block.findings, call, f"measured-{number}"))
         return table_from_message(call.client.forward.Predict(asked).table)
 
     findings = job_findings(solved, predict)
     call.context.monitor.progress("Drawing the report", 0, 0)
     return Outcome(findings, {"report.html": run_report(solved, findings)})
+
+
+def _stored(findings: Findings, call: Call, name: str) -> Result:
+    """Findings in storage, where another service can read them."""
+    folder = call.scratch / name
+    folder.mkdir()
+    write_findings(findings, {}, folder)
+    files = (RESULT_FILE, ARRAYS_FILE)
+    return Result(files=[DatasetRef(id=call.client.upload(folder / file).id, name=file) for file in files])

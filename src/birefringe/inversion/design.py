@@ -2,7 +2,7 @@
 
 For each candidate, samples of each surviving solution predict the data at a well's receivers. With the survey's own
 errors added, each solution's predictions are taken as a Gaussian cloud. ``separation`` is the Bhattacharyya distance
-between clouds, expressed in standard errors; ``information_bits`` is the information that one cloud of them all carries.
+between clouds, expressed in standard errors; ``information_bits`` is what the new data would teach in all.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,12 @@ from birefringe.errors import InputError
 from birefringe.execution import SERIAL, Context
 from birefringe.findings import Findings
 from birefringe.formats.job import Job
-from birefringe.formats.source import Source
-from birefringe.formats.tables import read_table
+from birefringe.formats.source import MemorySource, Source
+from birefringe.formats.tables import read_table, write_csv
 from birefringe.inversion.compare import Ranking, survivors_warnings
-from birefringe.inversion.data.observations import Observations
-from birefringe.inversion.predict import observations_from
+from birefringe.inversion.data.kinds import load_block
+from birefringe.inversion.data.observations import Inputs, Observations
+from birefringe.inversion.data.splitting import SplittingUse
 from birefringe.inversion.solve import SolvedJob
 from birefringe.survey.geometry import GEOMETRY_COLUMNS, RECEIVER_COLUMNS, SOURCE_COLUMNS, Geometry
 from birefringe.survey.template import ModelTemplate
@@ -189,16 +190,22 @@ def _planned(leader: SolvedJob, well: _Well, source: Array) -> list[Observations
     for number, rows in well.rows.items():
         count = len(rows[GEOMETRY_COLUMNS[0]])
         rows = rows | {column: np.full(count, value) for column, value in zip(SOURCE_COLUMNS, source, strict=True)}
-        table = dict(observations_from(_measured(rows), leader.job, number).table(leader.model))
+        table = dict(_observations(rows, leader.job, number).table(leader.model))
         for column in [column for column in table if f"predicted_{column}" in table]:
             predicted = table[f"predicted_{column}"]
             table[column] = np.where(np.isfinite(predicted) & np.isfinite(table[column]), predicted, table[column])
-        planned.append(observations_from(_measured(table), leader.job, number))
+        planned.append(_observations(table, leader.job, number))
     return planned
 
 
-def _measured(table: Table) -> Table:
-    return {column: values for column, values in table.items() if not column.startswith("predicted_")}
+def _observations(table: Table, job: Job, number: int) -> Observations:
+    """What data block ``number`` would load if ``table`` were its file; for a survey, if that were its splitting."""
+    block = job.data[number - 1]
+    if block["kind"] == "vsp":
+        block = {key: block[key] for key in SplittingUse.model_fields if key in block} | {"kind": "splitting"}
+    observed = {column: values for column, values in table.items() if not column.startswith("predicted_")}
+    source = MemorySource(f"{job.name}: data block {number}, with a candidate source", write_csv(observed).encode())
+    return load_block(block | {"file": source.name}, Inputs(source.name, lambda _: source, job.template)).observations
 
 
 def _score(hypotheses: list[_Hypothesis], planned: list[Observations]) -> tuple[float, float]:

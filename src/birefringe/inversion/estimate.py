@@ -26,6 +26,7 @@ class Solution:
     best: Array
     low: Array
     high: Array
+    resolved: Array
     samples: Array
 
 

@@ -24,6 +24,7 @@ from birefringe.survey.template import ModelTemplate
 
 _LEAST_EFFECTIVE_SAMPLES = 100
 _RIVAL_COST = 6.0
+_DISPUTED_WIDTH = 0.1
 
 
 def fit_template(
@@ -99,7 +100,7 @@ def _sampled(objective: Objective, minima: Array, wanted: int, seed: int, contex
         best = _canonical(objective, polish(objective, space.confine(draws.points[draws.costs.argmin()])).best)
         if best[-1] < minima[0, -1] - _RIVAL_COST:
             draws = sample_posterior(objective, np.vstack([best, minima]), wanted, seed, context.within("again"))
-    points = space.align(draws.points, best[:-1])
+    points = space.gather(draws.points, best[:-1])
     clusters = separate(objective, points, draws.costs, best)
     random = np.random.default_rng([seed, 4])
     kept = points[
@@ -117,7 +118,7 @@ def _sampled(objective: Objective, minima: Array, wanted: int, seed: int, contex
         best=values,
         low=space.values(low),
         high=space.values(high),
-        resolved=_narrow(space, high - low, np.mean(samples == values, axis=0)),
+        resolved=_resolved(space, high - low, samples, solutions),
         covariance=np.atleast_2d(np.cov(samples.T)),
         samples=random.permutation(samples),
         misfit=FitQuality.at(objective, best[:-1]).misfit,
@@ -130,10 +131,11 @@ def _sampled(objective: Objective, minima: Array, wanted: int, seed: int, contex
 
 
 def _solution(objective: Objective, cluster: Cluster, points: Array) -> Solution:
-    centre = cluster.minimum[:-1]
-    best, low, high = objective.space.values(np.array([centre, *_interval(points, centre)]))
-    misfit = FitQuality.at(objective, centre).misfit
-    return Solution(cluster.weight, misfit, best, low, high, objective.space.values(points))
+    space, centre = objective.space, cluster.minimum[:-1]
+    low, high = _interval(points, centre)
+    values, misfit = space.values(np.array([centre, low, high])), FitQuality.at(objective, centre).misfit
+    narrow = high - low < RESOLVED_WIDTH * space.distinct
+    return Solution(cluster.weight, misfit, *values, narrow | ~space.continuous, space.values(points))
 
 
 def _interval(points: Array, best: Array) -> tuple[Array, Array]:
@@ -142,8 +144,12 @@ def _interval(points: Array, best: Array) -> tuple[Array, Array]:
     return np.minimum(low, best), np.maximum(high, best)
 
 
-def _narrow(space: Space, widths: Array, agreement: Array) -> Array:
-    return np.where(space.continuous, widths < RESOLVED_WIDTH * space.distinct, agreement >= 0.95)
+def _resolved(space: Space, widths: Array, samples: Array, solutions: Sequence[Solution]) -> Array:
+    """An unknown on which separate solutions disagree must meet a stricter test, as a strike 90° out does not."""
+    first = solutions[0]
+    disputed = np.any([(other.low > first.high) | (other.high < first.low) for other in solutions], axis=0)
+    narrow = widths < np.where(disputed, _DISPUTED_WIDTH, RESOLVED_WIDTH) * space.distinct
+    return np.where(space.continuous, narrow, np.mean(samples == first.best, axis=0) >= 0.95)
 
 
 def _unconverged(draws: Draws) -> tuple[str, ...]:

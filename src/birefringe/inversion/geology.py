@@ -1,8 +1,8 @@
 """An estimate in a geologist's terms: planes with a dip of at most 90° and a dip direction, and the answer in words."""
 
 from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from birefringe.survey.template import ModelTemplate
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _MOST_NAMED = 6
+
+_Family: TypeAlias = list[tuple[Cracks | Fractures, list[int]]]  # sets of one orientation, each with its layers
 
 
 @dataclass(frozen=True)
@@ -60,26 +62,60 @@ def crack_sets(template: ModelTemplate, estimate: Estimate) -> list[dict[str, An
 
 
 def headline(template: ModelTemplate, estimate: Estimate) -> str:
-    """The answer in a few sentences."""
-    families: dict[tuple[Any, ...], list[tuple[Cracks | Fractures, list[int]]]] = defaultdict(list)
-    for planes, layers in _sets(template).items():
-        if any(written in template.names for _, written in planes):
-            families[type(planes), planes.strike, planes.dip].append((planes, layers))
-    sentences = [_family_words(template, estimate, family) for family in families.values()]
+    """The answer in a few sentences; of separate solutions, the best-fitting and its weightiest rival."""
+    if len(estimate.solutions) < 2:
+        return f"{_model_words(template, estimate)} Ranges are 95% intervals."
+    first, rival = estimate.solutions[0], max(estimate.solutions[1:], key=lambda solution: solution.weight)
+    words = [
+        _model_words(template, replace(estimate, best=one.best, low=one.low, high=one.high, resolved=one.resolved))
+        for one in (first, rival)
+    ]
+    return (
+        f"The data allow {len(estimate.solutions)} separate solutions. One has {first.weight:.0%} of the probability. "
+        f"{words[0]} Another has {rival.weight:.0%}. {words[1]} Ranges are 95% intervals within a solution."
+    )
+
+
+def undetected_cracks(template: ModelTemplate, estimate: Estimate) -> list[str]:
+    """Warnings about unknown orientations of cracks that may not be there at all."""
+    warnings = []
+    for (kind, *angles), family in _families(template).items():
+        named = [str(angle) for angle in angles if angle in template.names]
+        densities = [_reading(template, estimate, planes.density) for planes, _ in family if isinstance(planes, Cracks)]
+        if named and kind is Cracks and all(each.resolved and each.low < 0.1 * each.high for each in densities):
+            warnings.append(f"The crack density cannot be told from zero, so do not rely on {' or '.join(named)}.")
+    return warnings
+
+
+def _model_words(template: ModelTemplate, estimate: Estimate) -> str:
+    families = _families(template).values()
+    sentences = [_family_words(template, estimate, family) for family in families]
     axes = dict.fromkeys(layer.axis for layer in template.layers if layer.axis is not None)
     sentences += [
         _axis_words(template, estimate, axis) for axis in axes if {axis.azimuth, axis.tilt} & {*template.names}
     ]
-    told = {written for family in families.values() for planes, _ in family for _, written in planes}
+    told = {
+        getattr(planes, key, None)
+        for family in families
+        for planes, _ in family
+        for key in ("strike", "dip", "density")
+    }
     told |= {written for axis in axes for written in (axis.azimuth, axis.tilt)}
-    others = [unknown.name for unknown in template.unknowns if unknown.choices or unknown.name not in told]
+    others = [index for index, name in enumerate(template.names) if name not in told and estimate.resolved[index]]
     if others:
-        named = "; ".join(_unknown_words(template, estimate, name) for name in others[:_MOST_NAMED])
+        named = "; ".join(_unknown_words(template, estimate, index) for index in others[:_MOST_NAMED])
         more = f"; and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
-        sentences.append(f"The best model has {named}{more}.")
-    if len(estimate.solutions) > 1:
-        sentences.append(f"This is one of {len(estimate.solutions)} separate solutions.")
-    return " ".join([*sentences, "Ranges are 95% intervals."])
+        sentences.append(f"The model has {named}{more}.")
+    return " ".join(sentences) or "The data resolve none of the unknowns."
+
+
+def _families(template: ModelTemplate) -> dict[tuple[Any, ...], _Family]:
+    """The sets that hold an unknown, grouped by orientation."""
+    families: dict[tuple[Any, ...], _Family] = defaultdict(list)
+    for planes, layers in _sets(template).items():
+        if any(written in template.names for _, written in planes):
+            families[type(planes), planes.strike, planes.dip].append((planes, layers))
+    return families
 
 
 def _sets(template: ModelTemplate) -> dict[Cracks | Fractures, list[int]]:
@@ -115,14 +151,12 @@ def _depths(template: ModelTemplate, estimate: Estimate, layers: list[int]) -> t
     return edges[layers[0]], edges[layers[-1] + 1] if layers[-1] + 1 < len(edges) else None
 
 
-def _family_words(
-    template: ModelTemplate, estimate: Estimate, family: list[tuple[Cracks | Fractures, list[int]]]
-) -> str:
+def _family_words(template: ModelTemplate, estimate: Estimate, family: _Family) -> str:
     strike, dip = _orientation(template, estimate, family[0][0])
     subject = "cracks" if isinstance(family[0][0], Cracks) else "fractures"
     bearing = round(strike.best) % 180
-    quadrant = f"N{bearing}°E" if bearing <= 90 else f"N{180 - bearing}°W"
-    strikes = f"strike {quadrant}, at {strike.words('°')}," if strike.resolved else "have an unresolved strike,"
+    quadrant = {0: "north-south", 90: "east-west"}.get(bearing, f"N{min(bearing, 180 - bearing)}°{'EW'[bearing > 90]}")
+    strikes = f"strike {quadrant}, or {strike.words('°')} by the right-hand rule,"
     if not dip.resolved:
         dips = "have an unresolved dip"
     elif dip.low == dip.high == 90:
@@ -138,6 +172,7 @@ def _family_words(
             densities.append(
                 (density.words() if density.resolved else "unresolved") + _where(template, estimate, layers)
             )
+    strikes = strikes if strike.resolved else "have an unresolved strike"
     return f"The {subject} {strikes} and {dips}." + (f" Crack density is {'; '.join(densities)}." if densities else "")
 
 
@@ -163,13 +198,9 @@ def _axis_words(template: ModelTemplate, estimate: Estimate, axis: Axis) -> str:
     return f"The symmetry axis is tilted {tilt.words('°')} from vertical, {towards}."
 
 
-def _unknown_words(template: ModelTemplate, estimate: Estimate, name: str) -> str:
-    index = template.names.index(name)
-    if not estimate.resolved[index]:
-        return f"{name} unresolved"
-    if template.unknowns[index].choices:
-        return f"{name} = {_as_written(estimate, name)}"
-    return f"{name} = {_reading(template, estimate, name).words()}"
+def _unknown_words(template: ModelTemplate, estimate: Estimate, index: int) -> str:
+    name, discrete = template.names[index], template.unknowns[index].choices
+    return f"{name} = {_as_written(estimate, name) if discrete else _reading(template, estimate, name).words()}"
 
 
 def _compass(azimuth: float) -> str:

@@ -46,25 +46,35 @@ class Objective:
             costs[start : start + step] = self.loss.cost(self.residuals(points[start : start + step]))
         return costs
 
-    def jacobian(self, point: Array, residuals: Array, backward: bool = False) -> Array:
+    def jacobian(self, point: Array, residuals: Array, step: float = _STEP) -> Array:
         """(residuals, unknowns) by one-sided differences; zero for discrete unknowns and wherever they fail."""
-        free = self.space.continuous
-        steps = np.where(point > _STEP, -_STEP, _STEP) if backward else np.where(point < 1 - _STEP, _STEP, -_STEP)
-        jacobian = np.zeros((len(residuals), len(point)))
-        if free.any():
-            jacobian[:, free] = (self.residuals(point + np.diag(steps)[free]) - residuals).T / steps[free]
-        return np.where(np.isfinite(jacobian), jacobian, 0.0)
+        probes = self._probes(point, step)
+        return self._slopes(probes - point, self.residuals(probes) - residuals)
+
+    def linearise(self, point: Array) -> tuple[Array, Array]:
+        """Residuals and Jacobian from one batch, which costs little more than either."""
+        probes = self._probes(point, _STEP)
+        residuals = self.residuals(np.vstack([point, probes]))
+        with np.errstate(invalid="ignore"):
+            return residuals[0], self._slopes(probes - point, residuals[1:] - residuals[0])
 
     def precision(self, point: Array) -> Array:
         """The inverse covariance of the Gaussian that stands for the posterior round a minimum, prior included."""
-        residuals = self.residuals(point[None])[0]
-        ahead, behind = self.jacobian(point, residuals), self.jacobian(point, residuals, backward=True)
+        residuals, ahead = self.linearise(point)
+        behind = self.jacobian(point, residuals, -_STEP)
         # A difference across a jump in the predictions is no slope.
         jacobian = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)
         weighted = jacobian.T * self.loss.weights(residuals)
         # Against a wall, the density dies away with the slope rather than the curvature.
         decay = weighted @ np.nan_to_num(residuals) * ((point <= 0) | (point >= 1))
         return weighted @ jacobian + np.diag(12.0 * np.maximum(self.space.choices, 1) ** 2 + decay**2 / 2)
+
+    def _probes(self, point: Array, step: float) -> Array:
+        return point + np.diag(np.where(np.abs(point + step - 0.5) > 0.5, -step, step))
+
+    def _slopes(self, steps: Array, changes: Array) -> Array:
+        slopes = changes.T / np.diagonal(steps)
+        return np.where(np.isfinite(slopes) & self.space.continuous, slopes, 0.0)
 
 
 class Trials:

@@ -1,27 +1,25 @@
 """A model's predictions beside each data block's observations."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from birefringe.arrays import Table
 from birefringe.errors import InputError
+from birefringe.findings import Findings
 from birefringe.formats.job import Job
-from birefringe.formats.source import MemorySource, Opener
-from birefringe.formats.tables import write_csv
+from birefringe.formats.source import Opener
 from birefringe.inversion.data.kinds import load_block
-from birefringe.inversion.data.observations import Inputs, Observations
-from birefringe.inversion.data.splitting import SplittingUse
+from birefringe.inversion.data.observations import Inputs
 from birefringe.schema import suggest
 
 
 def predict_block(
-    job: Job, number: int, values: Mapping[str, float], opener: Opener, measured: Table | None = None
+    job: Job, number: int, values: Mapping[str, float], opener: Opener, measured: Findings | None = None
 ) -> Table:
     """Observed and predicted columns for data block ``number``, counted from one, at ``values`` of the unknowns.
 
-    A ``vsp`` block is not measured again: ``measured`` holds its splitting.
+    A ``vsp`` block is not measured again: ``measured`` is what measuring it found.
     """
     template, where = job.template, f"{job.name}: data block {number}"
     for name in values.keys() - {*template.names}:
@@ -33,19 +31,7 @@ def predict_block(
     block = job.data[number - 1]
     if block["kind"] == "waveforms":
         raise InputError(f"{where}: waveforms are not predicted here; use `birefringe synth`")
-    if measured is not None:
-        observations = observations_from(measured, job, number)
-    elif block["kind"] == "vsp":
-        raise InputError(f"{where}: give the splitting measured on this survey, as `birefringe process` writes it")
-    else:
-        observations = load_block(block, Inputs(where, opener, template)).observations
-    return observations.table(template.model(values))
-
-
-def observations_from(table: Table, job: Job, number: int) -> Observations:
-    """What data block ``number`` would load if ``table`` were its file; for a survey, if that were its splitting."""
-    block: dict[str, Any] = job.data[number - 1]
-    if block["kind"] == "vsp":
-        block = {key: block[key] for key in SplittingUse.model_fields if key in block} | {"kind": "splitting"}
-    source = MemorySource(f"{job.name}: data block {number}", write_csv(table).encode())
-    return load_block(block | {"file": source.name}, Inputs(source.name, lambda _: source, job.template)).observations
+    if block["kind"] == "vsp" and (measured is None or "splitting" not in measured.tables):
+        raise InputError(f"{where}: measure the survey first, and give that result")
+    inputs = Inputs(where, opener, template, measure=lambda *_: measured or Findings())
+    return load_block(block, inputs).observations.table(template.model(values))

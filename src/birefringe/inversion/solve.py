@@ -13,6 +13,7 @@ from birefringe.inversion.data.kinds import load_block
 from birefringe.inversion.data.observations import DataBlock, Inputs, Measure
 from birefringe.inversion.estimate import Estimate
 from birefringe.inversion.fit import fit_template
+from birefringe.inversion.geology import undetected_cracks
 from birefringe.inversion.options import SearchOptions
 from birefringe.inversion.space import Space
 from birefringe.survey.model import EarthModel
@@ -97,4 +98,4 @@ def answer_warnings(template: ModelTemplate, estimate: Estimate) -> list[str]:
                 f"{unknown.name} lies on its bound ({side} = {unknown.low if sign < 0 else unknown.high:g}). If values "
                 "beyond it are possible, widen the range: the answer and its interval are held back by it."
             )
-    return warnings + template.cautions(estimate.best)
+    return warnings + undetected_cracks(template, estimate) + template.cautions(estimate.best)

@@ -54,6 +54,21 @@ class Space:
         """The same models, each described as nearly like ``reference`` as it can be, even if outside the cube."""
         return self._choose(points, lambda images: np.sum(((images - reference) / self.distinct) ** 2, axis=-1))
 
+    def gather(self, points: Array, reference: Array) -> Array:
+        """Like ``align``, but with each circle of angles cut where it does not part a cluster of the points."""
+        few = points[:: 1 + len(points) // 400]
+        centre, spread = reference, np.var(self.align(few, reference) / self.distinct, axis=0)
+        for index in self.angles:
+            for side in (-0.25, 0.25) if spread[index] > 0.005 else ():
+                moved = centre.copy()
+                moved[index] = reference[index] + side * self.distinct[index]
+                tried = np.var(self.align(few, moved) / self.distinct, axis=0)
+                if tried.sum() < spread.sum() - 0.02 * spread[index] and np.allclose(
+                    self.align(reference, moved), reference
+                ):
+                    centre, spread = moved, tried
+        return self.align(points, centre)
+
     def canonical(self, point: Array) -> Array:
         """One fixed choice among the descriptions of a model that the cube holds, so that all seeds agree."""
         order = 0.1 ** np.cumsum(np.isin(np.arange(self.size), self.angles))

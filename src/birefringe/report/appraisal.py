@@ -74,10 +74,11 @@ def models_tried(template: ModelTemplate, estimate: Estimate) -> Picture:
     spread.plot(arrays["tried_distances"][order], excess, ".", ms=3, color=OBSERVED, alpha=0.5)
     spread.set(yscale="log", xlabel="Distance from the best model (whole ranges)", ylabel=f"{_EXCESS}, plus 1")
     spread.minorticks_off()
+    spread.yaxis.set_major_formatter("{x:g}")
     spread.invert_yaxis()
     for panel, pair in zip(clouds, pairs, strict=False):
         dots = _cloud(panel, estimate, pair, arrays["tried_values"][order], excess)
-        figure.colorbar(dots, label=f"{_EXCESS}, plus 1").minorticks_off()
+        figure.colorbar(dots, label=f"{_EXCESS}, plus 1", format="%g").minorticks_off()
     for panel in clouds[len(pairs) :]:
         panel.remove()
     caption = "The models that the search tried. A second peak as high as the first would be a rival solution."

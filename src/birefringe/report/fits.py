@@ -66,10 +66,22 @@ def _polarizations(table: Table, model: EarthModel) -> Picture:
     incidence = np.degrees(np.arctan2(geometry.offset, np.abs(geometry.separation[:, 2])))
     edge = float(np.clip(10 * np.ceil((incidence.max() + 3) / 10), 10, 90))
     figure, (measured, modelled) = new_figure(1, 2, size=(9, 4.3))
-    places = equal_area(geometry.azimuth, incidence)
     size = 0.11 * float(equal_area(0, edge)[1])
-    _ticks(measured, places, table[AZIMUTH], size, color=OBSERVED, linewidth=2, label="observed")
-    _ticks(measured, places, table[f"predicted_{AZIMUTH}"], size, color=PREDICTED, linewidth=1, label="predicted")
+    # Where ticks would lie on top of one another, one stands for them all.
+    known = np.flatnonzero(np.isfinite(table[AZIMUTH]))
+    cells = np.round(np.array(equal_area(geometry.azimuth, incidence))[:, known] / (0.4 * size))
+    rows = known[np.unique(cells, axis=1, return_index=True)[1]]
+    places = equal_area(geometry.azimuth[rows], incidence[rows])
+    _ticks(measured, places, table[AZIMUTH][rows], size, color=OBSERVED, linewidth=2.2, label="observed")
+    _ticks(
+        measured,
+        places,
+        table[f"predicted_{AZIMUTH}"][rows],
+        1.3 * size,
+        color=PREDICTED,
+        linewidth=0.9,
+        label="predicted",
+    )
     measured.legend(loc="lower left", frameon=False, fontsize=9, borderaxespad=0)
     deepest = geometry[np.abs(geometry.separation[:, 2]).argmax()]
     if deepest.separation[0, 2]:

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x62irefringe/v1/predict.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\"\xd7\x01\n\x0ePredictRequest\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.birefringe.v1.Job\x12\x39\n\x06values\x18\x02 \x03(\x0b\x32).birefringe.v1.PredictRequest.ValuesEntry\x12\x12\n\ndata_block\x18\x03 \x01(\r\x12&\n\x08measured\x18\x04 \x01(\x0b\x32\x14.birefringe.v1.Table\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"6\n\x0fPredictResponse\x12#\n\x05table\x18\x01 \x01(\x0b\x32\x14.birefringe.v1.Tableb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1b\x62irefringe/v1/predict.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\"\xd8\x01\n\x0ePredictRequest\x12\x1f\n\x03job\x18\x01 \x01(\x0b\x32\x12.birefringe.v1.Job\x12\x39\n\x06values\x18\x02 \x03(\x0b\x32).birefringe.v1.PredictRequest.ValuesEntry\x12\x12\n\ndata_block\x18\x03 \x01(\r\x12\'\n\x08measured\x18\x04 \x01(\x0b\x32\x15.birefringe.v1.Result\x1a-\n\x0bValuesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"6\n\x0fPredictResponse\x12#\n\x05table\x18\x01 \x01(\x0b\x32\x14.birefringe.v1.Tableb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,9 +35,9 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PREDICTREQUEST_VALUESENTRY']._loaded_options = None
   _globals['_PREDICTREQUEST_VALUESENTRY']._serialized_options = b'8\001'
   _globals['_PREDICTREQUEST']._serialized_start=75
-  _globals['_PREDICTREQUEST']._serialized_end=290
-  _globals['_PREDICTREQUEST_VALUESENTRY']._serialized_start=245
-  _globals['_PREDICTREQUEST_VALUESENTRY']._serialized_end=290
-  _globals['_PREDICTRESPONSE']._serialized_start=292
-  _globals['_PREDICTRESPONSE']._serialized_end=346
+  _globals['_PREDICTREQUEST']._serialized_end=291
+  _globals['_PREDICTREQUEST_VALUESENTRY']._serialized_start=246
+  _globals['_PREDICTREQUEST_VALUESENTRY']._serialized_end=291
+  _globals['_PREDICTRESPONSE']._serialized_start=293
+  _globals['_PREDICTRESPONSE']._serialized_end=347
 # @@protoc_insertion_point(module_scope)

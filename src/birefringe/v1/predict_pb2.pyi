@@ -58,8 +58,8 @@ class PredictRequest(_message.Message):
         """The value of every unknown. For one with choices, the index of a choice, from 0."""
 
     @_builtins.property
-    def measured(self) -> _common_pb2.Table:
-        """Rows to use in place of the block's file. A `vsp` block needs them: the splitting measured on its survey."""
+    def measured(self) -> _common_pb2.Result:
+        """For a `vsp` block: the result of SplittingService.MeasureVsp on its survey, which is not measured again."""
 
     def __init__(
         self,
@@ -67,7 +67,7 @@ class PredictRequest(_message.Message):
         job: _common_pb2.Job | None = ...,
         values: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         data_block: _builtins.int = ...,
-        measured: _common_pb2.Table | None = ...,
+        measured: _common_pb2.Result | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "measured", b"measured"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...

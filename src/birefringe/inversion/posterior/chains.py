@@ -55,7 +55,7 @@ def sample_posterior(objective: Objective, minima: Array, wanted: int, seed: int
         kept = draws[_STEPS * ((done + 1) // 3) :]
         mixture, effective = niches, 0.0
         if done:
-            points = objective.space.align(kept[..., :-1].reshape(-1, objective.space.size), niches.means[0])
+            points = objective.space.gather(kept[..., :-1].reshape(-1, objective.space.size), niches.means[0])
             r_hat, effective = diagnose(points.reshape(kept[..., :-1].shape))
             if (r_hat <= MAX_R_HAT and effective >= wanted) or done >= most_legs:
                 return Draws(points, kept[..., -1].ravel(), r_hat, effective, int(state["models"]))
@@ -117,7 +117,7 @@ def _starting_points(leg: _Leg, random: Generator) -> Array:
 
 
 def _local_step(mixture: Mixture, points: Array, random: Generator) -> tuple[Array, Array]:
-    """Proposals and the log of their Hastings ratio: a step shaped like the nearby component, or one unknown redrawn."""
+    """Proposals and their log Hastings ratios: a step shaped like the nearby component, or one unknown redrawn."""
     chains = np.arange(len(points))
     if random.random() < 0.15:
         proposed = points.copy()

@@ -76,7 +76,7 @@ def square_root(covariance: Array) -> Array:
 
 
 def fit_mixture(points: Array, components: int, fallback: Array, random: Generator) -> Mixture:
-    """Fit by expectation-maximisation. The covariance ``fallback`` keeps a component with few points from collapsing."""
+    """Fit by expectation-maximisation. The covariance ``fallback`` keeps a sparse component from collapsing."""
     scaled = points / (points.std(axis=0) + 1e-300)
     gaps = np.sum((scaled - scaled[random.integers(len(points))]) ** 2, axis=1)[:, None]
     while gaps.shape[1] < components and (nearest := gaps.min(axis=1)).any():

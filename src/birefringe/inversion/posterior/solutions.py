@@ -43,7 +43,7 @@ def separate(objective: Objective, points: Array, costs: Array, best: Array) -> 
     for label, part in enumerate(parts):
         if label != home and len(part) >= least:
             minima[label] = descend(Trials(objective), space.confine(minima[label, :-1]))
-            minima[label, :-1] = space.align(minima[label, :-1], best[:-1])
+            minima[label, :-1] = space.align(minima[label, :-1], points[lowest[label]])
             # A stretch of tail that the samples happened to cut off drains into another cluster.
             labels[labels == label] = _label_of(objective, minima[label], points, labels)
     order = sorted(np.unique(labels), key=lambda label: (label != home, minima[label, -1]))
@@ -89,10 +89,8 @@ def _merge_equivalent(objective: Objective, points: Array, clusters: list[Cluste
     for cluster in clusters:
         values = objective.space.values(points[cluster.members[:: 1 + len(cluster.members) // 300]])
         models = objective.template.build(values)
-        rock = np.hstack(
-            [models.stiffness.reshape(len(values), -1), models.density, models.interfaces]
-            + [values[:, ~objective.space.continuous]]
-        )
+        choices = values[:, ~objective.space.continuous]
+        rock = np.hstack([models.stiffness.reshape(len(values), -1), models.density, models.interfaces, choices])
         mean, scatter = rock.mean(axis=0), rock.std(axis=0) + 1e-9
         twin = next(
             (other for other, centre, width in kept if np.all(abs(mean - centre) < (scatter + width) / 2)), None

@@ -21,10 +21,8 @@ def descend(trials: Trials, start: Array, tolerance: float = 1e-2, iterations: i
     It stops when a step promises to lower the cost by less than ``tolerance``.
     """
     objective, radius = trials.objective, _FIRST_RADIUS
-    point, (residuals, cost) = start, _evaluate(trials, start)
+    point, (residuals, jacobian, cost) = start, _evaluate(trials, start)
     for _ in range(iterations if np.isfinite(cost) else 0):
-        jacobian = objective.jacobian(point, residuals)
-        trials.models += int(objective.space.continuous.sum())
         weighted = jacobian.T * objective.loss.weights(residuals)
         curvature, gradient = weighted @ jacobian, weighted @ np.nan_to_num(residuals)
         while True:
@@ -33,20 +31,21 @@ def descend(trials: Trials, start: Array, tolerance: float = 1e-2, iterations: i
             if 0 <= promised < tolerance or radius < _SMALLEST_RADIUS:
                 return np.append(point, cost)
             trial = objective.space.confine(point + step)
-            trial_residuals, trial_cost = _evaluate(trials, trial)
+            *linearised, trial_cost = _evaluate(trials, trial)
             kept = (cost - trial_cost) / abs(promised)
             radius = max(radius, 2 * length) if kept > 0.6 else radius if kept > 0.2 else min(radius, length) / 3
             if trial_cost < cost:
-                point, residuals, cost = trial, trial_residuals, trial_cost
+                point, (residuals, jacobian), cost = trial, linearised, trial_cost
                 break
     return np.append(point, cost)
 
 
-def _evaluate(trials: Trials, point: Array) -> tuple[Array, float]:
-    residuals = trials.objective.residuals(point[None])
-    costs = trials.objective.loss.cost(residuals)
+def _evaluate(trials: Trials, point: Array) -> tuple[Array, Array, float]:
+    residuals, jacobian = trials.objective.linearise(point)
+    costs = trials.objective.loss.cost(residuals[None])
     trials.note(point[None], costs)
-    return residuals[0], float(costs[0])
+    trials.models += len(point)
+    return residuals, jacobian, float(costs[0])
 
 
 def _bounded_step(space: Space, point: Array, curvature: Array, gradient: Array, radius: float) -> Array:
