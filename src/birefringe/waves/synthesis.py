@@ -97,16 +97,19 @@ def records_of(geometry: Geometry, recording: Recording) -> Records:
 def to_gather(displacement: Array, geometry: Geometry, recording: Recording, warnings: Iterable[str] = ()) -> Gather:
     """Turn (pairs, shots, 3, samples) from north, east and down, at both ends, into in-line, cross-line and down."""
     records = records_of(geometry, recording)
-    angle = np.radians(records.inline_azimuth)
-    turn = np.zeros((len(geometry), 3, 3), dtype=displacement.dtype)
+    return Gather(records, to_inline_frame(displacement, records.inline_azimuth), tuple(warnings), name="synthetic")
+
+
+def to_inline_frame(displacement: Array, azimuth: Array) -> Array:
+    """(pairs, 3, 3, samples) in each pair's own frame. A lone shot is an explosion, held as the in-line source."""
+    angle = np.radians(azimuth)
+    turn = np.zeros((len(angle), 3, 3), dtype=displacement.dtype)
     turn[:, 0, 0] = turn[:, 1, 1] = np.cos(angle)
     turn[:, 0, 1], turn[:, 1, 0], turn[:, 2, 2] = np.sin(angle), -np.sin(angle), 1
     received = turn[:, None] @ displacement
-    if recording.source == "forces":
-        traces = (turn @ received.reshape(len(geometry), 3, -1)).reshape(received.shape)
-    else:
-        traces = np.concatenate([received, np.zeros_like(received), np.zeros_like(received)], axis=1)
-    return Gather(records, traces, tuple(warnings), name="synthetic")
+    if displacement.shape[1] == 1:
+        return np.concatenate([received, np.zeros_like(received), np.zeros_like(received)], axis=1)
+    return (turn @ received.reshape(len(angle), 3, -1)).reshape(received.shape)
 
 
 def warn_of_pairs(problem: str, affected: Geometry) -> str:

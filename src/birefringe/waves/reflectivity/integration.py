@@ -62,7 +62,7 @@ def integrate(shared: tuple[Column, Geometry], frequency: Frequency) -> Array:
     rings = choose_rings(column, offsets, frequency.omega, frequency.tolerance)
     solver = _Solver(column, frequency)
     totals = np.zeros_like(allocate(len(geometry)))
-    azimuths, loudest = FEWEST_AZIMUTHS, np.zeros(solver.depth_pairs)
+    highest, outermost, loudest = 2, rings.last_wave, np.zeros(solver.depth_pairs)
     block = LANES * (4 if solver.depth_pairs <= 32 else 1)
     for first in range(0, rings.count, block):
         count = min(block, LANES * math.ceil((rings.count - first) / LANES))
@@ -72,7 +72,12 @@ def integrate(shared: tuple[Column, Geometry], frequency: Frequency) -> Array:
             break
         # A harmonic of higher order than this comes from too far away to be recorded.
         most = radii[-1, -1] * 2 * np.pi / rings.step + 64
-        harmonics, azimuths = _harmonics(solver, radii, azimuths, most, loudest)
+        # While waves travel, the number of harmonics grows with the radius.
+        expected = highest * max(1, min(radii[-1, -1], rings.last_wave) / outermost) if highest > 2 else highest
+        harmonics, highest = _harmonics(
+            solver, radii, min(expected, most / 2), most, loudest, first == 0 or outermost < rings.last_wave
+        )
+        outermost = radii[-1, -1]
         phases, own = np.multiply.outer(offsets[pairs], radii), totals[pairs]
         bessel, weights = np.array([j0(phases), j1(phases)]), areas * rings.taper(pairs, radii)
         add_rings(harmonics, column.pair_slots[pairs], bearings[pairs], phases, bessel, weights, own)
@@ -81,20 +86,24 @@ def integrate(shared: tuple[Column, Geometry], frequency: Frequency) -> Array:
     return (parts[..., 0] + 1j * parts[..., 1]).mT[:, : column.recording.shots]
 
 
-def _harmonics(solver: _Solver, radii: Array, azimuths: int, most: float, loudest: Array) -> tuple[Array, int]:
-    """The cosine and sine series round these rings, sampled until it has died away, and the azimuths to try next.
+def _harmonics(
+    solver: _Solver, radii: Array, expected: float, most: float, loudest: Array, waves: bool
+) -> tuple[Array, int]:
+    """The cosine and sine series round these rings, sampled until it has died away, and its highest order.
 
     ``loudest`` keeps each depth pair's greatest integrand so far, against which the series is judged.
     """
     from scipy.fft import next_fast_len, rfft
 
     solver.plan(radii[-1, -1])
+    azimuths = FEWEST_AZIMUTHS if expected <= 2 else 2 * next_fast_len(math.ceil(expected) + 3, real=True)
     samples = solver.around(radii, azimuths)
     while True:
         series = rfft(samples, axis=1, norm="forward")
         flat = series.view(float).reshape(*series.shape[:2], 1, -1)
         strength = radii[-1, -1] * np.sqrt((flat @ flat.mT)[..., 0, 0] / radii.size)
-        np.maximum(loudest, strength.max(axis=1), out=loudest)
+        # Past the waves, an explosion's integrand keeps growing, only to cancel. It must not set the standard.
+        np.maximum(loudest, strength.max(axis=1) * (1 if waves else 1e-5), out=loudest)
         heard = (strength > _ALIASING * solver.tolerance * loudest[:, None]).any(axis=0)
         highest = int(np.flatnonzero(heard).max(initial=2))
         if highest <= azimuths // 2 - 2 or azimuths > most:
@@ -107,4 +116,4 @@ def _harmonics(solver: _Solver, radii: Array, azimuths: int, most: float, loudes
     np.multiply(series[:, :orders].real, 2, out=harmonics[0])
     np.multiply(series[:, :orders].imag, -2, out=harmonics[1])
     harmonics[0, :, 0] /= 2
-    return harmonics, FEWEST_AZIMUTHS if highest <= 2 else 2 * next_fast_len(math.ceil(1.3 * highest) + 4)
+    return harmonics, highest

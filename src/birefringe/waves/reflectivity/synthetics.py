@@ -19,8 +19,8 @@ from birefringe.waves.synthesis import Recording, check_geometry, to_gather
 MAX_HOURS_PER_WORKER = 6
 
 # What remains of a wave that arrives after the Fourier period, and by how much that period outlasts the record.
-_WRAP = 1e-3
-_SPARE = 0.25
+_WRAP = 1e-4
+_SPARE = 0.35
 # The error allowed where the wavelet is strongest, and the most allowed anywhere.
 _TOLERANCE = 1e-5
 _LOOSEST = 3e-3
@@ -79,6 +79,8 @@ def _frequencies(axis: FrequencyAxis) -> list[Frequency]:
     omega, wavelet = axis.omega, axis.recording.wavelet
     strength = np.abs(wavelet.spectrum(np.maximum(np.abs(omega), 2 * np.pi * wavelet.frequency)))
     tolerance = np.minimum(_TOLERANCE * strength.max() / strength, _LOOSEST)
+    # An explosion's field is a derivative of that of forces, which magnifies errors.
+    tolerance /= 5 if axis.recording.source == "explosion" else 1
     return [Frequency(complex(value), float(allowed)) for value, allowed in zip(omega, tolerance, strict=True)]
 
 
@@ -112,8 +114,10 @@ def _spectra(column: Column, geometry: Geometry, frequencies: list[Frequency], c
 def _seconds(column: Column, offsets: Array, frequency: Frequency) -> float:
     """The cost of one frequency, from timings on one core."""
     rings = choose_rings(column, offsets, frequency.omega, frequency.tolerance)
-    unevenness = column.bounds.azimuthal[column.slab_layers].max()
-    azimuths = FEWEST_AZIMUTHS + 0.5 * unevenness * rings.last_wave * column.reach
+    wavenumbers = np.minimum(column.grazing(frequency.omega), rings.last_wave)
+    azimuths = (
+        2 * FEWEST_AZIMUTHS + 0.5 * column.reach * (column.bounds.azimuthal * wavenumbers)[column.slab_layers].max()
+    )
     depth_pairs = column.slots.max() + 1
-    per_point = 60 * len(column.slab_layers) + 20 * len(column.depths) + 40 * depth_pairs + 2 * len(offsets)
+    per_point = 120 * len(column.slab_layers) + 30 * len(column.depths) + 80 * depth_pairs + 2 * len(offsets)
     return 1e-9 * rings.count * (azimuths * per_point + 100 * len(offsets))
