@@ -1,10 +1,9 @@
 """Which of the fit's two branches is true. Reflections cannot say: negating b1 and turning φ by 90° fits as well."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -23,8 +22,6 @@ from birefringe.schema import Schema
 # What a crack model leaves unsaid is tried over these ranges.
 TYPICAL_HOSTS = ((5000.0, 2850.0, 2600.0), (3600.0, 1900.0, 2350.0), (2600.0, 1100.0, 2200.0))
 TYPICAL_CRACK_DENSITIES = (0.02, 0.05, 0.1)
-TYPICAL_FAR_ANGLES = (30.0, 45.0)
-TYPICAL_DAMPING = (0.03, 0.1, 0.2)
 # ln Vp, ln Vs and ln ρ from the unknowns of the inversion.
 _FROM_UNKNOWNS = np.array([[1, 0, -1], [1, -1, -1], [0, 0, 1]])
 
@@ -58,6 +55,20 @@ class CrackModel(Schema):
         return self
 
 
+class FastAzimuth(NamedTuple):
+    """The polarization of the fast shear wave at the well."""
+
+    degrees: float
+    origin: str = "as stated"
+
+
+class Inverted(NamedTuple):
+    """How the sectors may have been inverted. The defaults span the usual practice."""
+
+    far_angles: Sequence[float] = (30.0, 45.0)  # of the widest stack, degrees
+    dampings: Sequence[float] = (0.03, 0.1, 0.3)
+
+
 @dataclass(frozen=True)
 class Branch:
     """The property to fit, and either the sign of its b1 or an azimuth within 45° of the strike."""
@@ -86,7 +97,7 @@ class Branch:
         if self.strike_near is None:
             doubt = (
                 f"The crack model does not settle the sign of b1 for {self.property}, so every azimuth may be 90° "
-                "off. State the host rock and crack density, fit density from far angles, or take the branch from a VSP."
+                "off. State the host rock and crack density, fit density from far angles, or use a VSP."
             )
             return [] if self.certain else [doubt]
         centres = (np.arange(len(rose)) + 0.5) * 180 / len(rose)
@@ -98,30 +109,32 @@ class Branch:
         return [doubt] if far > 0.25 * rose.sum() else []
 
 
-def from_fast_azimuth(azimuth: float, properties: Sequence[str], origin: str = "as stated") -> Branch:
+def from_fast_azimuth(fast: FastAzimuth, properties: Sequence[str]) -> Branch:
     """At each sample, the branch whose strike is nearer to the polarization of the fast shear wave."""
-    if not np.isfinite(azimuth):
+    if not np.isfinite(fast.degrees):
         raise InputError("the fast azimuth must be a number of degrees")
-    strike = float(wrap_axis(azimuth))
-    reason = f"the strike lies within 45° of the fast shear azimuth, {strike:.1f}° ({origin})"
+    strike = float(wrap_axis(fast.degrees))
+    reason = f"the strike lies within 45° of the fast shear azimuth, {strike:.1f}° ({fast.origin})"
     return Branch(min(properties, key=list(POWERS).index), reason, strike_near=strike)
 
 
-def from_cracks(cracks: CrackModel, properties: Sequence[str], far_angles: Sequence[float] | None) -> Branch:
+def from_cracks(cracks: CrackModel, properties: Sequence[str], inverted: Inverted | None) -> Branch:
     """The sign of b1 that ``cracks`` give, for whichever of ``properties`` shows them best.
 
-    ``far_angles`` are those that the widest stack may have had, or None for volumes that were never inverted. For
-    dry cracks b1 of Vp/Vs is a small difference of large terms, and what leaks into it from density can reverse it.
-    So the sign is found from exact coefficients passed through the inversion, at the top and the base of a layer.
+    ``inverted`` is None for pseudo-isotropic volumes that were never inverted. For dry cracks b1 of Vp/Vs is a small
+    difference of large terms, and what leaks into it from density can reverse it. So the sign is found from exact
+    coefficients passed through the inversion, at the top and the base of a layer.
     """
     scores = {}
+    far_angle, damping = (max(choices) for choices in inverted or Inverted())
     for name in sorted(properties, key=list(POWERS).index):
-        b1 = _predicted_b1(cracks, name, far_angles)
+        b1 = _predicted_b1(cracks, name, inverted)
         sign = 1 if np.median(b1) > 0 else -1
-        row = np.dot(POWERS[name], _FROM_UNKNOWNS) @ resolution(_weights(max(far_angles or [45]), 0.25), 0.1)
+        row = np.dot(POWERS[name], _FROM_UNKNOWNS) @ resolution(_weights(far_angle, 0.25), damping)
         least = float(np.min(sign * b1)) if name != "p_impedance" else 0.0
         scores[name] = (least > 0.01, least / np.linalg.norm(row), sign)
-    name = max(scores, key=lambda name: scores[name][:2])
+    # Mesdag's choice, Vp/Vs, stands unless another property is far better.
+    name = max(scores, key=lambda name: (scores[name][0], scores[name][1] * (3 if name == "vp_vs" else 1)))
     certain, _, sign = scores[name]
     fill = f"cracks filled with a fluid of {cracks.fill:g} GPa" if cracks.fill else "dry cracks"
     return Branch(name, f"b1 of {name} is {'positive' if sign > 0 else 'negative'} for {fill}", sign, certain=certain)
@@ -135,20 +148,21 @@ def _angles(far_angle: float) -> Array:
     return np.linspace(0.1, 1, 6) * far_angle
 
 
-def _predicted_b1(cracks: CrackModel, name: str, far_angles: Sequence[float] | None) -> Array:
+def _predicted_b1(cracks: CrackModel, name: str, inverted: Inverted | None) -> Array:
     """b1 for a unit of crack density, in every case that the model leaves open."""
     predictions = []
     hosts = [cracks.host] if cracks.host else TYPICAL_HOSTS
     for speeds, density in product(hosts, [cracks.density] if cracks.density else TYPICAL_CRACK_DENSITIES):
         host = Rock.of(*speeds)
         cracked, averages = cracked_rock(host, 90, density, cracks.aspect_ratio, cracks.fill), Averages.of(host)
-        if far_angles is None:
+        if inverted is None:
             predictions.append(expected_harmonics(cracked, name, averages)[1] / density)
+            continue
         layer = Rock(*np.stack([side.to_array() for side in (host, cracked, host)], axis=-1)[:, None])
-        for far_angle in far_angles or ():
+        for far_angle in inverted.far_angles:
             along, across = exact_reflectivity(layer, np.array([0.0, 90.0]), _angles(far_angle)).real[:, :, 0]
             top_and_base = (along - across) / 2 * [1, -1] / density
-            for damping in TYPICAL_DAMPING:
+            for damping in inverted.dampings:
                 found = resolution(_weights(far_angle, averages.k), damping) @ top_and_base
                 predictions.extend(np.dot(POWERS[name], _FROM_UNKNOWNS) @ found)
     return np.array(predictions)

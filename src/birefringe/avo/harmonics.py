@@ -1,6 +1,7 @@
 """The fit of ln A′ = b0 + b1 cos 2(φ − ω) + b2 cos 4(φ − ω) at every sample (Mesdag 2016, equation 10)."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +48,10 @@ class Harmonics:
     @property
     def strike_azimuth(self) -> Array:
         return np.where(self.significant, wrap_axis(self.phase + 90), np.nan)
+
+    @classmethod
+    def concatenate(cls, blocks: Sequence["Harmonics"]) -> "Harmonics":
+        return cls(*(np.concatenate([getattr(block, field.name) for block in blocks]) for field in fields(cls)))
 
     def turned(self, where: Array) -> "Harmonics":
         """The other branch at some samples: the same curve, with b1 negated and φ turned by 90°."""

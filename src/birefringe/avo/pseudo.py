@@ -16,6 +16,14 @@ POWERS = {
     "p_impedance": (1, 0, 1),
     "s_impedance": (0, 1, 1),
 }
+DESCRIPTIONS = {
+    "vp_vs": "Vp/Vs",
+    "density": "density in kg/m3",
+    "vp": "Vp in m/s",
+    "vs": "Vs in m/s",
+    "p_impedance": "P impedance in kg/m2/s",
+    "s_impedance": "S impedance in kg/m2/s",
+}
 
 
 class Averages(NamedTuple):

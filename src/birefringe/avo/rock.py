@@ -62,4 +62,6 @@ def cracked_rock(host: Rock, strike: float, crack_density: ArrayLike, aspect_rat
     stiffness = add_cracks(isotropic(host.vp, host.vs, host.density), [facing_north])
     found = to_tsvankin(stiffness, host.density)
     gamma = (stiffness[..., 3, 3] / stiffness[..., 5, 5] - 1) / 2
-    return Rock.of(found["vp"], host.vs, host.density, found["epsilon2"], found["delta2"], gamma, wrap_axis(strike + 90))
+    return Rock.of(
+        found["vp"], host.vs, host.density, found["epsilon2"], found["delta2"], gamma, wrap_axis(strike + 90)
+    )

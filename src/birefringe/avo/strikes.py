@@ -7,7 +7,7 @@ import numpy as np
 
 from birefringe.angles import wrap_axis
 from birefringe.arrays import Array, Table
-from birefringe.avo.harmonics import Harmonics
+from birefringe.avo.harmonics import Harmonics, Significance
 
 ROSE_BINS = 36
 # Mesdag (2016) found that a low cut of 6 Hz works and one of 16 Hz does not.
@@ -23,12 +23,13 @@ class Tally:
     """Sums over significant samples, each a vector of length |b1| at twice its strike. Tallies of blocks add."""
 
     samples: int = 0
+    live_traces: int = 0
     significant: int = 0
     weight: float = 0.0  # of the vectors' lengths
     trace_weight: float = 0.0  # of the lengths of the traces' resultants
     resultant: complex = 0j
     squares: Array = field(default_factory=lambda: np.zeros(2, complex))  # |z|² and z² of the traces' resultants
-    traces: int = 0
+    traces: int = 0  # that have a significant sample
     rose: Array = field(default_factory=lambda: np.zeros(ROSE_BINS))
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -39,11 +40,17 @@ class Tally:
         """The share of the anisotropy that lies across the prevailing strike of its own trace."""
         return (1 - self.trace_weight / self.weight) / 2 if self.weight else 0.0
 
-    def summary(self) -> dict[str, Any]:
+    def beyond_chance(self, significance: Significance) -> bool:
+        """Whether far more samples are significant than noise alone would make so."""
+        chance = (1 - significance.confidence) * self.samples
+        # Band-limited noise passes in runs of about five samples, which widens the scatter of the count.
+        return bool(self.significant > min(2 * chance + 5 * np.sqrt(5 * chance), 0.75 * self.samples))
+
+    def summary(self, significance: Significance) -> dict[str, Any]:
         """There is no strike unless the samples agree on one, and outnumber those that chance would pass."""
         agreement = abs(self.resultant) / self.weight if self.weight else 0.0
         strike = error = None
-        if agreement >= LEAST_AGREEMENT:
+        if agreement >= LEAST_AGREEMENT and self.beyond_chance(significance):
             strike = float(wrap_axis(np.degrees(np.angle(self.resultant)) / 2))
             across = (self.squares[0] - self.squares[1] * np.exp(-2j * np.angle(self.resultant))).real / 2
             if self.traces > 2:
@@ -78,6 +85,7 @@ def interval_strikes(harmonics: Harmonics, window: Array) -> tuple[Table, Tally]
         }
     tally = Tally(
         int(samples.sum()),
+        int(np.count_nonzero(samples)),
         int(counted.sum()),
         float(weight.sum()),
         float(length.sum()),

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from birefringe.arrays import Array
 from birefringe.avo.prestack import MAX_INCIDENCE_DEG, convolve, linear_reflectivity, to_unknowns
@@ -29,14 +29,18 @@ class Acquisition(Schema):
     noise: float = Field(0.0, ge=0, le=10)  # RMS, as a fraction of the signal's
     seed: int = Field(0, ge=0)
 
+    @field_validator("azimuths", "incidences")
+    @classmethod
+    def _each_once(cls, angles: tuple[float, ...]) -> tuple[float, ...]:
+        if len({round(angle % 360, 2) for angle in angles}) < len(angles):
+            raise ValueError("an angle is given twice; remove one")
+        return angles
 
-def angle_stacks(
-    rock: Rock, dt: float, wavelet: Wavelet, acquisition: Acquisition, averages: Averages, first_trace: int = 0
-) -> Array:
-    """(sectors, angles, traces, samples) for ``rock`` (traces, samples), sampled every ``dt`` s of two-way time.
 
-    The angle of incidence is the same at every interface, and there are primaries only. The noise has the
-    wavelet's spectrum, so no filter can remove it; it depends on the seed and the trace's number alone.
+def angle_stacks(rock: Rock, dt: float, wavelet: Wavelet, acquisition: Acquisition, averages: Averages) -> Array:
+    """(sectors, angles, traces, samples), free of noise, for ``rock`` (traces, samples) every ``dt`` s of two-way time.
+
+    The angle of incidence is the same at every interface, and there are primaries only.
     """
     spectrum = wavelet.spectrum(wavelet.padded_length(rock.vp.shape[-1], dt), dt)
     if acquisition.method == "exact":
@@ -44,13 +48,19 @@ def angle_stacks(
     else:
         stand_ins = (pseudo_isotropic(rock, azimuth, averages) for azimuth in acquisition.azimuths)
         series = (linear_reflectivity(to_unknowns(stand_in), acquisition.incidences) for stand_in in stand_ins)
-    stacks = np.stack([convolve(reflectivity, spectrum) for reflectivity in series])
-    if acquisition.noise:
-        for trace in range(stacks.shape[2]):
-            random = np.random.default_rng([acquisition.seed, first_trace + trace])
-            level = acquisition.noise * _signal_level(stacks[:, :, trace], rock[trace])
-            stacks[:, :, trace] += level * _noise_like(stacks[:, :, trace], spectrum, random)
-    return stacks
+    return np.stack([convolve(reflectivity, spectrum) for reflectivity in series])
+
+
+def add_noise(stacks: Array, rock: Rock, dt: float, wavelet: Wavelet, acquisition: Acquisition, first: int) -> None:
+    """Add noise, in place, to the stacks of ``rock``, whose traces are numbered from ``first``.
+
+    It has the wavelet's spectrum, so no filter can remove it, and depends on the seed and the trace's number alone.
+    """
+    spectrum = wavelet.spectrum(wavelet.padded_length(stacks.shape[-1], dt), dt)
+    for trace in range(stacks.shape[2] if acquisition.noise else 0):
+        random = np.random.default_rng([acquisition.seed, first + trace])
+        level = acquisition.noise * _signal_level(stacks[:, :, trace], rock[trace])
+        stacks[:, :, trace] += level * _noise_like(stacks[:, :, trace], spectrum, random)
 
 
 def exact_reflectivity(rock: Rock, azimuths: Array, incidences: Array) -> Array:

@@ -22,23 +22,71 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
+from birefringe.v1 import layout_pb2 as birefringe_dot_v1_dot_layout__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62irefringe/v1/avo.proto\x12\rbirefringe.v1\"%\n\x0fModelAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"3\n\x1dMeasureShearAmplitudesRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"&\n\x10InvertAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"#\n\rFitAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"%\n\x0fStudyAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x62irefringe/v1/avo.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\x1a\x1a\x62irefringe/v1/layout.proto\"\xf7\x05\n\x0fModelAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12\x33\n\x04logs\x18\x03 \x01(\x0b\x32#.birefringe.v1.ModelAvoRequest.LogsH\x00\x12\x35\n\x05model\x18\x04 \x01(\x0b\x32$.birefringe.v1.ModelAvoRequest.ModelH\x00\x12\x39\n\x07volumes\x18\x05 \x01(\x0b\x32&.birefringe.v1.ModelAvoRequest.VolumesH\x00\x12\x37\n\x06stacks\x18\x06 \x01(\x0b\x32%.birefringe.v1.ModelAvoRequest.StacksH\x00\x1a\x44\n\x04Logs\x12*\n\x04well\x18\x01 \x01(\x0b\x32\x1c.birefringe.v1.FracturedWell\x12\x10\n\x08\x61zimuths\x18\x02 \x03(\x01\x1a\x61\n\x05Model\x12*\n\x04well\x18\x01 \x01(\x0b\x32\x1c.birefringe.v1.FracturedWell\x12,\n\x08sampling\x18\x02 \x01(\x0b\x32\x1a.birefringe.v1.AvoSampling\x1ao\n\x07Volumes\x12)\n\x05model\x18\x01 \x01(\x0b\x32\x1a.birefringe.v1.RockVolumes\x12\x10\n\x08\x61zimuths\x18\x02 \x03(\x01\x12\'\n\x05lines\x18\x03 \x01(\x0b\x32\x18.birefringe.v1.LineBytes\x1a\xbc\x01\n\x06Stacks\x12)\n\x05model\x18\x01 \x01(\x0b\x32\x1a.birefringe.v1.RockVolumes\x12\x32\n\x0b\x61\x63quisition\x18\x02 \x01(\x0b\x32\x1d.birefringe.v1.AvoAcquisition\x12*\n\x07wavelet\x18\x03 \x01(\x0b\x32\x19.birefringe.v1.AvoWavelet\x12\'\n\x05lines\x18\x04 \x01(\x0b\x32\x18.birefringe.v1.LineBytesB\t\n\x07product\"\x98\x04\n\x10InvertAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x35\n\x06stacks\x18\x02 \x03(\x0b\x32%.birefringe.v1.InvertAvoRequest.Stack\x12*\n\x07wavelet\x18\x03 \x01(\x0b\x32\x19.birefringe.v1.AvoWavelet\x12+\n\x05model\x18\x04 \x01(\x0b\x32\x1a.birefringe.v1.RockVolumesH\x00\x12<\n\x03log\x18\x05 \x01(\x0b\x32-.birefringe.v1.InvertAvoRequest.LogBackgroundH\x00\x12\x14\n\x07\x64\x61mping\x18\x06 \x01(\x01H\x01\x88\x01\x01\x12\'\n\x05lines\x18\x07 \x01(\x0b\x32\x18.birefringe.v1.LineBytes\x1a\x80\x01\n\x05Stack\x12\'\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12\x0f\n\x07\x61zimuth\x18\x02 \x01(\x01\x12\x11\n\tincidence\x18\x03 \x01(\x01\x12*\n\x07wavelet\x18\x04 \x01(\x0b\x32\x19.birefringe.v1.AvoWavelet\x1a\x46\n\rLogBackground\x12#\n\x03log\x18\x01 \x01(\x0b\x32\x16.birefringe.v1.WellLog\x12\x10\n\x08top_time\x18\x02 \x01(\x01\x42\x0c\n\nbackgroundB\n\n\x08_damping\"\xa9\x07\n\rFitAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x34\n\x07sectors\x18\x02 \x03(\x0b\x32#.birefringe.v1.FitAvoRequest.Sector\x12\x35\n\x06\x63racks\x18\x03 \x01(\x0b\x32#.birefringe.v1.FitAvoRequest.CracksH\x00\x12\x16\n\x0c\x66\x61st_azimuth\x18\x04 \x01(\x01H\x00\x12/\n\nvsp_result\x18\x05 \x01(\x0b\x32\x19.birefringe.v1.DatasetRefH\x00\x12\x35\n\x07options\x18\x06 \x01(\x0b\x32$.birefringe.v1.FitAvoRequest.Options\x12+\n\x08horizons\x18\x07 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x1aT\n\x06Sector\x12\'\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12\x0f\n\x07\x61zimuth\x18\x02 \x01(\x01\x12\x10\n\x08property\x18\x03 \x01(\t\x1ar\n\x06\x43racks\x12\x0c\n\x04\x66ill\x18\x01 \x01(\t\x12\x19\n\x0c\x61spect_ratio\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x07\x64\x65nsity\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x0c\n\x04host\x18\x04 \x03(\x01\x42\x0f\n\r_aspect_ratioB\n\n\x08_density\x1at\n\x0cSignificance\x12\x17\n\nconfidence\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06min_b1\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12\x12\n\x05noise\x18\x03 \x01(\x01H\x02\x88\x01\x01\x42\r\n\x0b_confidenceB\t\n\x07_min_b1B\x08\n\x06_noise\x1a\x9f\x02\n\x07Options\x12\x15\n\x08property\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06window\x18\x02 \x03(\x01\x12\x17\n\nlow_cut_hz\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x1a\n\rfar_angle_deg\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07\x64\x61mping\x18\x05 \x01(\x01H\x03\x88\x01\x01\x12?\n\x0csignificance\x18\x06 \x01(\x0b\x32).birefringe.v1.FitAvoRequest.Significance\x12\'\n\x05lines\x18\x07 \x01(\x0b\x32\x18.birefringe.v1.LineBytesB\x0b\n\t_propertyB\r\n\x0b_low_cut_hzB\x10\n\x0e_far_angle_degB\n\n\x08_dampingB\x08\n\x06\x62ranch\"\xed\x01\n\x0fStudyAvoRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x0c\n\x04seed\x18\x02 \x01(\r\x12*\n\x04well\x18\x03 \x01(\x0b\x32\x1c.birefringe.v1.FracturedWell\x12*\n\x07wavelet\x18\x04 \x01(\x0b\x32\x19.birefringe.v1.AvoWavelet\x12\x32\n\x0b\x61\x63quisition\x18\x05 \x01(\x0b\x32\x1d.birefringe.v1.AvoAcquisition\x12,\n\x08sampling\x18\x06 \x01(\x0b\x32\x1a.birefringe.v1.AvoSampling\"\xc7\x03\n\x1dMeasureShearAmplitudesRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12(\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x19.birefringe.v1.DatasetRef\x12%\n\x06layout\x18\x03 \x01(\x0b\x32\x15.birefringe.v1.Layout\x12\x45\n\x07options\x18\x04 \x01(\x0b\x32\x34.birefringe.v1.MeasureShearAmplitudesRequest.Options\x1a\xf9\x01\n\x07Options\x12\x1c\n\x0freflector_depth\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05\x61\x62ove\x18\x02 \x03(\x01\x12\r\n\x05\x62\x65low\x18\x03 \x03(\x01\x12\x16\n\tthickness\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x11\n\x04span\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x19\n\x0c\x66\x61st_azimuth\x18\x06 \x01(\x01H\x03\x88\x01\x01\x12\x0c\n\x04\x62\x61nd\x18\x07 \x03(\x01\x12\x15\n\x08separate\x18\x08 \x01(\tH\x04\x88\x01\x01\x42\x12\n\x10_reflector_depthB\x0c\n\n_thicknessB\x07\n\x05_spanB\x0f\n\r_fast_azimuthB\x0b\n\t_separate\"\xbd\x01\n\x07WellLog\x12\'\n\x04\x66ile\x18\x01 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12-\n\x06\x63urves\x18\x02 \x01(\x0b\x32\x1d.birefringe.v1.WellLog.Curves\x1aZ\n\x06\x43urves\x12\x0f\n\x02vp\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x0f\n\x02vs\x18\x02 \x01(\tH\x01\x88\x01\x01\x12\x14\n\x07\x64\x65nsity\x18\x03 \x01(\tH\x02\x88\x01\x01\x42\x05\n\x03_vpB\x05\n\x03_vsB\n\n\x08_density\"_\n\rFracturedWell\x12#\n\x03log\x18\x01 \x01(\x0b\x32\x16.birefringe.v1.WellLog\x12)\n\x08scenario\x18\x02 \x01(\x0b\x32\x17.birefringe.v1.TextFile\"\xfc\x01\n\x0bRockVolumes\x12\x34\n\x05\x66iles\x18\x01 \x03(\x0b\x32%.birefringe.v1.RockVolumes.FilesEntry\x12<\n\tconstants\x18\x02 \x03(\x0b\x32).birefringe.v1.RockVolumes.ConstantsEntry\x1aG\n\nFilesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12(\n\x05value\x18\x02 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef:\x02\x38\x01\x1a\x30\n\x0e\x43onstantsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\x84\x01\n\nAvoWavelet\x12\x0c\n\x04\x62\x61nd\x18\x01 \x03(\x01\x12\x16\n\tricker_hz\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08times_ms\x18\x03 \x03(\x01\x12\x12\n\namplitudes\x18\x04 \x03(\x01\x12\x12\n\x05scale\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\x0c\n\n_ricker_hzB\x08\n\x06_scale\"t\n\x0e\x41voAcquisition\x12\x10\n\x08\x61zimuths\x18\x01 \x03(\x01\x12\x12\n\nincidences\x18\x02 \x03(\x01\x12\x13\n\x06method\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x12\n\x05noise\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\t\n\x07_methodB\x08\n\x06_noise\"G\n\x0b\x41voSampling\x12\x12\n\x05\x64t_ms\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\x04grid\x18\x02 \x01(\rH\x01\x88\x01\x01\x42\x08\n\x06_dt_msB\x07\n\x05_grid\"Q\n\tLineBytes\x12\x13\n\x06inline\x18\x01 \x01(\tH\x00\x88\x01\x01\x12\x16\n\tcrossline\x18\x02 \x01(\tH\x01\x88\x01\x01\x42\t\n\x07_inlineB\x0c\n\n_crosslineb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.avo_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_MODELAVOREQUEST']._serialized_start=42
-  _globals['_MODELAVOREQUEST']._serialized_end=79
-  _globals['_MEASURESHEARAMPLITUDESREQUEST']._serialized_start=81
-  _globals['_MEASURESHEARAMPLITUDESREQUEST']._serialized_end=132
-  _globals['_INVERTAVOREQUEST']._serialized_start=134
-  _globals['_INVERTAVOREQUEST']._serialized_end=172
-  _globals['_FITAVOREQUEST']._serialized_start=174
-  _globals['_FITAVOREQUEST']._serialized_end=209
-  _globals['_STUDYAVOREQUEST']._serialized_start=211
-  _globals['_STUDYAVOREQUEST']._serialized_end=248
+  _globals['_ROCKVOLUMES_FILESENTRY']._loaded_options = None
+  _globals['_ROCKVOLUMES_FILESENTRY']._serialized_options = b'8\001'
+  _globals['_ROCKVOLUMES_CONSTANTSENTRY']._loaded_options = None
+  _globals['_ROCKVOLUMES_CONSTANTSENTRY']._serialized_options = b'8\001'
+  _globals['_MODELAVOREQUEST']._serialized_start=99
+  _globals['_MODELAVOREQUEST']._serialized_end=858
+  _globals['_MODELAVOREQUEST_LOGS']._serialized_start=376
+  _globals['_MODELAVOREQUEST_LOGS']._serialized_end=444
+  _globals['_MODELAVOREQUEST_MODEL']._serialized_start=446
+  _globals['_MODELAVOREQUEST_MODEL']._serialized_end=543
+  _globals['_MODELAVOREQUEST_VOLUMES']._serialized_start=545
+  _globals['_MODELAVOREQUEST_VOLUMES']._serialized_end=656
+  _globals['_MODELAVOREQUEST_STACKS']._serialized_start=659
+  _globals['_MODELAVOREQUEST_STACKS']._serialized_end=847
+  _globals['_INVERTAVOREQUEST']._serialized_start=861
+  _globals['_INVERTAVOREQUEST']._serialized_end=1397
+  _globals['_INVERTAVOREQUEST_STACK']._serialized_start=1171
+  _globals['_INVERTAVOREQUEST_STACK']._serialized_end=1299
+  _globals['_INVERTAVOREQUEST_LOGBACKGROUND']._serialized_start=1301
+  _globals['_INVERTAVOREQUEST_LOGBACKGROUND']._serialized_end=1371
+  _globals['_FITAVOREQUEST']._serialized_start=1400
+  _globals['_FITAVOREQUEST']._serialized_end=2337
+  _globals['_FITAVOREQUEST_SECTOR']._serialized_start=1719
+  _globals['_FITAVOREQUEST_SECTOR']._serialized_end=1803
+  _globals['_FITAVOREQUEST_CRACKS']._serialized_start=1805
+  _globals['_FITAVOREQUEST_CRACKS']._serialized_end=1919
+  _globals['_FITAVOREQUEST_SIGNIFICANCE']._serialized_start=1921
+  _globals['_FITAVOREQUEST_SIGNIFICANCE']._serialized_end=2037
+  _globals['_FITAVOREQUEST_OPTIONS']._serialized_start=2040
+  _globals['_FITAVOREQUEST_OPTIONS']._serialized_end=2327
+  _globals['_STUDYAVOREQUEST']._serialized_start=2340
+  _globals['_STUDYAVOREQUEST']._serialized_end=2577
+  _globals['_MEASURESHEARAMPLITUDESREQUEST']._serialized_start=2580
+  _globals['_MEASURESHEARAMPLITUDESREQUEST']._serialized_end=3035
+  _globals['_MEASURESHEARAMPLITUDESREQUEST_OPTIONS']._serialized_start=2786
+  _globals['_MEASURESHEARAMPLITUDESREQUEST_OPTIONS']._serialized_end=3035
+  _globals['_WELLLOG']._serialized_start=3038
+  _globals['_WELLLOG']._serialized_end=3227
+  _globals['_WELLLOG_CURVES']._serialized_start=3137
+  _globals['_WELLLOG_CURVES']._serialized_end=3227
+  _globals['_FRACTUREDWELL']._serialized_start=3229
+  _globals['_FRACTUREDWELL']._serialized_end=3324
+  _globals['_ROCKVOLUMES']._serialized_start=3327
+  _globals['_ROCKVOLUMES']._serialized_end=3579
+  _globals['_ROCKVOLUMES_FILESENTRY']._serialized_start=3458
+  _globals['_ROCKVOLUMES_FILESENTRY']._serialized_end=3529
+  _globals['_ROCKVOLUMES_CONSTANTSENTRY']._serialized_start=3531
+  _globals['_ROCKVOLUMES_CONSTANTSENTRY']._serialized_end=3579
+  _globals['_AVOWAVELET']._serialized_start=3582
+  _globals['_AVOWAVELET']._serialized_end=3714
+  _globals['_AVOACQUISITION']._serialized_start=3716
+  _globals['_AVOACQUISITION']._serialized_end=3832
+  _globals['_AVOSAMPLING']._serialized_start=3834
+  _globals['_AVOSAMPLING']._serialized_end=3905
+  _globals['_LINEBYTES']._serialized_start=3907
+  _globals['_LINEBYTES']._serialized_end=3988
 # @@protoc_insertion_point(module_scope)

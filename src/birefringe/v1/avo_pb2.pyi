@@ -3,8 +3,12 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from birefringe.v1 import layout_pb2 as _layout_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,110 +22,971 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class ModelAvoRequest(_message.Message):
-    """The input of ForwardService.ModelAvo."""
+    """The input of ForwardService.ModelAvo. The result lists its files in a table, which the next step reads."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class Logs(_message.Message):
+        """Pseudo-isotropic logs: a LAS file for each azimuth, and the tables `logs` and `anisotropy`."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        WELL_FIELD_NUMBER: _builtins.int
+        AZIMUTHS_FIELD_NUMBER: _builtins.int
+        @_builtins.property
+        def well(self) -> Global___FracturedWell: ...
+        @_builtins.property
+        def azimuths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """Degrees. By default, six sectors 30° apart."""
+
+        def __init__(
+            self,
+            *,
+            well: Global___FracturedWell | None = ...,
+            azimuths: _abc.Iterable[_builtins.float] | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["well", b"well"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["azimuths", b"azimuths", "well", b"well"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class Model(_message.Message):
+        """A notional fractured patch around a well: a SEG-Y volume for each property, and the table `model`."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        WELL_FIELD_NUMBER: _builtins.int
+        SAMPLING_FIELD_NUMBER: _builtins.int
+        @_builtins.property
+        def well(self) -> Global___FracturedWell: ...
+        @_builtins.property
+        def sampling(self) -> Global___AvoSampling: ...
+        def __init__(
+            self,
+            *,
+            well: Global___FracturedWell | None = ...,
+            sampling: Global___AvoSampling | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["sampling", b"sampling", "well", b"well"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["sampling", b"sampling", "well", b"well"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class Volumes(_message.Message):
+        """Pseudo-isotropic volumes for each azimuth, and the table `sectors`."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        MODEL_FIELD_NUMBER: _builtins.int
+        AZIMUTHS_FIELD_NUMBER: _builtins.int
+        LINES_FIELD_NUMBER: _builtins.int
+        @_builtins.property
+        def model(self) -> Global___RockVolumes: ...
+        @_builtins.property
+        def azimuths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """Degrees. By default, six sectors 30° apart."""
+
+        @_builtins.property
+        def lines(self) -> Global___LineBytes: ...
+        def __init__(
+            self,
+            *,
+            model: Global___RockVolumes | None = ...,
+            azimuths: _abc.Iterable[_builtins.float] | None = ...,
+            lines: Global___LineBytes | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["lines", b"lines", "model", b"model"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["azimuths", b"azimuths", "lines", b"lines", "model", b"model"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class Stacks(_message.Message):
+        """Synthetic angle stacks for each azimuth, and the table `stacks`."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        MODEL_FIELD_NUMBER: _builtins.int
+        ACQUISITION_FIELD_NUMBER: _builtins.int
+        WAVELET_FIELD_NUMBER: _builtins.int
+        LINES_FIELD_NUMBER: _builtins.int
+        @_builtins.property
+        def model(self) -> Global___RockVolumes: ...
+        @_builtins.property
+        def acquisition(self) -> Global___AvoAcquisition: ...
+        @_builtins.property
+        def wavelet(self) -> Global___AvoWavelet: ...
+        @_builtins.property
+        def lines(self) -> Global___LineBytes: ...
+        def __init__(
+            self,
+            *,
+            model: Global___RockVolumes | None = ...,
+            acquisition: Global___AvoAcquisition | None = ...,
+            wavelet: Global___AvoWavelet | None = ...,
+            lines: Global___LineBytes | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["acquisition", b"acquisition", "lines", b"lines", "model", b"model", "wavelet", b"wavelet"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["acquisition", b"acquisition", "lines", b"lines", "model", b"model", "wavelet", b"wavelet"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    LOGS_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    VOLUMES_FIELD_NUMBER: _builtins.int
+    STACKS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    seed: _builtins.int
+    """Of the noise in stacks."""
+    @_builtins.property
+    def logs(self) -> Global___ModelAvoRequest.Logs: ...
+    @_builtins.property
+    def model(self) -> Global___ModelAvoRequest.Model: ...
+    @_builtins.property
+    def volumes(self) -> Global___ModelAvoRequest.Volumes: ...
+    @_builtins.property
+    def stacks(self) -> Global___ModelAvoRequest.Stacks: ...
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        seed: _builtins.int = ...,
+        logs: Global___ModelAvoRequest.Logs | None = ...,
+        model: Global___ModelAvoRequest.Model | None = ...,
+        volumes: Global___ModelAvoRequest.Volumes | None = ...,
+        stacks: Global___ModelAvoRequest.Stacks | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["logs", b"logs", "model", b"model", "product", b"product", "stacks", b"stacks", "volumes", b"volumes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["logs", b"logs", "model", b"model", "product", b"product", "request_id", b"request_id", "seed", b"seed", "stacks", b"stacks", "volumes", b"volumes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType_product: _TypeAlias = _typing.Literal["logs", "model", "volumes", "stacks"]  # noqa: Y015
+    _WhichOneofArgType_product: _TypeAlias = _typing.Literal["product", b"product"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_product) -> _WhichOneofReturnType_product | None: ...
 
 Global___ModelAvoRequest: _TypeAlias = ModelAvoRequest  # noqa: Y015
 
 @_typing.final
-class MeasureShearAmplitudesRequest(_message.Message):
-    """The input of SplittingService.MeasureShearAmplitudes."""
+class InvertAvoRequest(_message.Message):
+    """The input of InversionService.InvertAvo. The result has volumes of P impedance, Vp/Vs and density for each
+    sector, and the tables `sectors` and `quality`.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class Stack(_message.Message):
+        """One angle stack. Those of one azimuth are inverted together."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        FILE_FIELD_NUMBER: _builtins.int
+        AZIMUTH_FIELD_NUMBER: _builtins.int
+        INCIDENCE_FIELD_NUMBER: _builtins.int
+        WAVELET_FIELD_NUMBER: _builtins.int
+        azimuth: _builtins.float
+        """Degrees."""
+        incidence: _builtins.float
+        """Degrees."""
+        @_builtins.property
+        def file(self) -> _common_pb2.DatasetRef:
+            """A SEG-Y volume."""
+
+        @_builtins.property
+        def wavelet(self) -> Global___AvoWavelet:
+            """Optional. In place of the request's wavelet."""
+
+        def __init__(
+            self,
+            *,
+            file: _common_pb2.DatasetRef | None = ...,
+            azimuth: _builtins.float = ...,
+            incidence: _builtins.float = ...,
+            wavelet: Global___AvoWavelet | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "wavelet", b"wavelet"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["azimuth", b"azimuth", "file", b"file", "incidence", b"incidence", "wavelet", b"wavelet"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class LogBackground(_message.Message):
+        """One log for every trace."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        LOG_FIELD_NUMBER: _builtins.int
+        TOP_TIME_FIELD_NUMBER: _builtins.int
+        top_time: _builtins.float
+        """The time of the log's first sample, in seconds from the first sample of a trace."""
+        @_builtins.property
+        def log(self) -> Global___WellLog: ...
+        def __init__(
+            self,
+            *,
+            log: Global___WellLog | None = ...,
+            top_time: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["log", b"log"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["log", b"log", "top_time", b"top_time"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    STACKS_FIELD_NUMBER: _builtins.int
+    WAVELET_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    LOG_FIELD_NUMBER: _builtins.int
+    DAMPING_FIELD_NUMBER: _builtins.int
+    LINES_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    damping: _builtins.float
+    """The ratio of noise to signal within the band (0.15)."""
+    @_builtins.property
+    def stacks(self) -> _containers.RepeatedCompositeFieldContainer[Global___InvertAvoRequest.Stack]: ...
+    @_builtins.property
+    def wavelet(self) -> Global___AvoWavelet: ...
+    @_builtins.property
+    def model(self) -> Global___RockVolumes: ...
+    @_builtins.property
+    def log(self) -> Global___InvertAvoRequest.LogBackground: ...
+    @_builtins.property
+    def lines(self) -> Global___LineBytes: ...
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        stacks: _abc.Iterable[Global___InvertAvoRequest.Stack] | None = ...,
+        wavelet: Global___AvoWavelet | None = ...,
+        model: Global___RockVolumes | None = ...,
+        log: Global___InvertAvoRequest.LogBackground | None = ...,
+        damping: _builtins.float | None = ...,
+        lines: Global___LineBytes | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_damping", b"_damping", "background", b"background", "damping", b"damping", "lines", b"lines", "log", b"log", "model", b"model", "wavelet", b"wavelet"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_damping", b"_damping", "background", b"background", "damping", b"damping", "lines", b"lines", "log", b"log", "model", b"model", "request_id", b"request_id", "stacks", b"stacks", "wavelet", b"wavelet"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__damping: _TypeAlias = _typing.Literal["damping"]  # noqa: Y015
+    _WhichOneofArgType__damping: _TypeAlias = _typing.Literal["_damping", b"_damping"]  # noqa: Y015
+    _WhichOneofReturnType_background: _TypeAlias = _typing.Literal["model", "log"]  # noqa: Y015
+    _WhichOneofArgType_background: _TypeAlias = _typing.Literal["background", b"background"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__damping) -> _WhichOneofReturnType__damping | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_background) -> _WhichOneofReturnType_background | None: ...
+
+Global___InvertAvoRequest: _TypeAlias = InvertAvoRequest  # noqa: Y015
+
+@_typing.final
+class FitAvoRequest(_message.Message):
+    """The input of InversionService.FitAvo. The result has the volumes b0, b1, b2, axis_azimuth, strike_azimuth,
+    azimuth_error and chi2, with map.csv and report.html.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Sector(_message.Message):
+        """One property in one sector."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        FILE_FIELD_NUMBER: _builtins.int
+        AZIMUTH_FIELD_NUMBER: _builtins.int
+        PROPERTY_FIELD_NUMBER: _builtins.int
+        azimuth: _builtins.float
+        """Degrees."""
+        property: _builtins.str
+        """`vp_vs`, `density`, `vp`, `vs`, `s_impedance` or `p_impedance`."""
+        @_builtins.property
+        def file(self) -> _common_pb2.DatasetRef:
+            """A SEG-Y volume. Samples that are not above zero have no value."""
+
+        def __init__(
+            self,
+            *,
+            file: _common_pb2.DatasetRef | None = ...,
+            azimuth: _builtins.float = ...,
+            property: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["file", b"file"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["azimuth", b"azimuth", "file", b"file", "property", b"property"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class Cracks(_message.Message):
+        """Vertical cracks. What is left out is tried over its usual range."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        FILL_FIELD_NUMBER: _builtins.int
+        ASPECT_RATIO_FIELD_NUMBER: _builtins.int
+        DENSITY_FIELD_NUMBER: _builtins.int
+        HOST_FIELD_NUMBER: _builtins.int
+        fill: _builtins.str
+        """`dry`, `water`, or a fluid's bulk modulus in GPa."""
+        aspect_ratio: _builtins.float
+        density: _builtins.float
+        @_builtins.property
+        def host(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """Vp and Vs in m/s, and density in kg/m³."""
+
+        def __init__(
+            self,
+            *,
+            fill: _builtins.str = ...,
+            aspect_ratio: _builtins.float | None = ...,
+            density: _builtins.float | None = ...,
+            host: _abc.Iterable[_builtins.float] | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_aspect_ratio", b"_aspect_ratio", "_density", b"_density", "aspect_ratio", b"aspect_ratio", "density", b"density"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_aspect_ratio", b"_aspect_ratio", "_density", b"_density", "aspect_ratio", b"aspect_ratio", "density", b"density", "fill", b"fill", "host", b"host"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__aspect_ratio: _TypeAlias = _typing.Literal["aspect_ratio"]  # noqa: Y015
+        _WhichOneofArgType__aspect_ratio: _TypeAlias = _typing.Literal["_aspect_ratio", b"_aspect_ratio"]  # noqa: Y015
+        _WhichOneofReturnType__density: _TypeAlias = _typing.Literal["density"]  # noqa: Y015
+        _WhichOneofArgType__density: _TypeAlias = _typing.Literal["_density", b"_density"]  # noqa: Y015
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__aspect_ratio) -> _WhichOneofReturnType__aspect_ratio | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__density) -> _WhichOneofReturnType__density | None: ...
+
+    @_typing.final
+    class Significance(_message.Message):
+        """When a sample is anisotropic enough to have an azimuth."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        CONFIDENCE_FIELD_NUMBER: _builtins.int
+        MIN_B1_FIELD_NUMBER: _builtins.int
+        NOISE_FIELD_NUMBER: _builtins.int
+        confidence: _builtins.float
+        """Of the F test (0.999)."""
+        min_b1: _builtins.float
+        """The least size of b1 (0.001)."""
+        noise: _builtins.float
+        """The standard deviation of the property's logarithm. By default it comes from the residuals."""
+        def __init__(
+            self,
+            *,
+            confidence: _builtins.float | None = ...,
+            min_b1: _builtins.float | None = ...,
+            noise: _builtins.float | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_min_b1", b"_min_b1", "_noise", b"_noise", "confidence", b"confidence", "min_b1", b"min_b1", "noise", b"noise"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_min_b1", b"_min_b1", "_noise", b"_noise", "confidence", b"confidence", "min_b1", b"min_b1", "noise", b"noise"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__confidence: _TypeAlias = _typing.Literal["confidence"]  # noqa: Y015
+        _WhichOneofArgType__confidence: _TypeAlias = _typing.Literal["_confidence", b"_confidence"]  # noqa: Y015
+        _WhichOneofReturnType__min_b1: _TypeAlias = _typing.Literal["min_b1"]  # noqa: Y015
+        _WhichOneofArgType__min_b1: _TypeAlias = _typing.Literal["_min_b1", b"_min_b1"]  # noqa: Y015
+        _WhichOneofReturnType__noise: _TypeAlias = _typing.Literal["noise"]  # noqa: Y015
+        _WhichOneofArgType__noise: _TypeAlias = _typing.Literal["_noise", b"_noise"]  # noqa: Y015
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__confidence) -> _WhichOneofReturnType__confidence | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__min_b1) -> _WhichOneofReturnType__min_b1 | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__noise) -> _WhichOneofReturnType__noise | None: ...
+
+    @_typing.final
+    class Options(_message.Message):
+        """Every field is optional."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        PROPERTY_FIELD_NUMBER: _builtins.int
+        WINDOW_FIELD_NUMBER: _builtins.int
+        LOW_CUT_HZ_FIELD_NUMBER: _builtins.int
+        FAR_ANGLE_DEG_FIELD_NUMBER: _builtins.int
+        DAMPING_FIELD_NUMBER: _builtins.int
+        SIGNIFICANCE_FIELD_NUMBER: _builtins.int
+        LINES_FIELD_NUMBER: _builtins.int
+        property: _builtins.str
+        """The property to fit. By default, the one whose branch is surest."""
+        low_cut_hz: _builtins.float
+        """Where the inverted band starts; 0 for volumes that were never inverted."""
+        far_angle_deg: _builtins.float
+        """The incidence of the far stack that was inverted."""
+        damping: _builtins.float
+        """The damping, where InvertAvo made the sectors."""
+        @_builtins.property
+        def window(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """The interval to map, in seconds from the first sample."""
+
+        @_builtins.property
+        def significance(self) -> Global___FitAvoRequest.Significance: ...
+        @_builtins.property
+        def lines(self) -> Global___LineBytes: ...
+        def __init__(
+            self,
+            *,
+            property: _builtins.str | None = ...,
+            window: _abc.Iterable[_builtins.float] | None = ...,
+            low_cut_hz: _builtins.float | None = ...,
+            far_angle_deg: _builtins.float | None = ...,
+            damping: _builtins.float | None = ...,
+            significance: Global___FitAvoRequest.Significance | None = ...,
+            lines: Global___LineBytes | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_damping", b"_damping", "_far_angle_deg", b"_far_angle_deg", "_low_cut_hz", b"_low_cut_hz", "_property", b"_property", "damping", b"damping", "far_angle_deg", b"far_angle_deg", "lines", b"lines", "low_cut_hz", b"low_cut_hz", "property", b"property", "significance", b"significance"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_damping", b"_damping", "_far_angle_deg", b"_far_angle_deg", "_low_cut_hz", b"_low_cut_hz", "_property", b"_property", "damping", b"damping", "far_angle_deg", b"far_angle_deg", "lines", b"lines", "low_cut_hz", b"low_cut_hz", "property", b"property", "significance", b"significance", "window", b"window"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__damping: _TypeAlias = _typing.Literal["damping"]  # noqa: Y015
+        _WhichOneofArgType__damping: _TypeAlias = _typing.Literal["_damping", b"_damping"]  # noqa: Y015
+        _WhichOneofReturnType__far_angle_deg: _TypeAlias = _typing.Literal["far_angle_deg"]  # noqa: Y015
+        _WhichOneofArgType__far_angle_deg: _TypeAlias = _typing.Literal["_far_angle_deg", b"_far_angle_deg"]  # noqa: Y015
+        _WhichOneofReturnType__low_cut_hz: _TypeAlias = _typing.Literal["low_cut_hz"]  # noqa: Y015
+        _WhichOneofArgType__low_cut_hz: _TypeAlias = _typing.Literal["_low_cut_hz", b"_low_cut_hz"]  # noqa: Y015
+        _WhichOneofReturnType__property: _TypeAlias = _typing.Literal["property"]  # noqa: Y015
+        _WhichOneofArgType__property: _TypeAlias = _typing.Literal["_property", b"_property"]  # noqa: Y015
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__damping) -> _WhichOneofReturnType__damping | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__far_angle_deg) -> _WhichOneofReturnType__far_angle_deg | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__low_cut_hz) -> _WhichOneofReturnType__low_cut_hz | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__property) -> _WhichOneofReturnType__property | None: ...
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SECTORS_FIELD_NUMBER: _builtins.int
+    CRACKS_FIELD_NUMBER: _builtins.int
+    FAST_AZIMUTH_FIELD_NUMBER: _builtins.int
+    VSP_RESULT_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    HORIZONS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Optional. Sending the same id again returns the first operation instead of starting another."""
+    fast_azimuth: _builtins.float
+    """Degrees: the polarization of the fast shear wave."""
+    @_builtins.property
+    def sectors(self) -> _containers.RepeatedCompositeFieldContainer[Global___FitAvoRequest.Sector]: ...
+    @_builtins.property
+    def cracks(self) -> Global___FitAvoRequest.Cracks: ...
+    @_builtins.property
+    def vsp_result(self) -> _common_pb2.DatasetRef:
+        """The result.json of a job or of MeasureShearAmplitudes, or a table with `fast_azimuth_deg`."""
+
+    @_builtins.property
+    def options(self) -> Global___FitAvoRequest.Options: ...
+    @_builtins.property
+    def horizons(self) -> _common_pb2.DatasetRef:
+        """Optional. The interval to map: a table of `inline`, `crossline`, `top_ms` and `bottom_ms`."""
+
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        sectors: _abc.Iterable[Global___FitAvoRequest.Sector] | None = ...,
+        cracks: Global___FitAvoRequest.Cracks | None = ...,
+        fast_azimuth: _builtins.float = ...,
+        vsp_result: _common_pb2.DatasetRef | None = ...,
+        options: Global___FitAvoRequest.Options | None = ...,
+        horizons: _common_pb2.DatasetRef | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "cracks", b"cracks", "fast_azimuth", b"fast_azimuth", "horizons", b"horizons", "options", b"options", "vsp_result", b"vsp_result"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branch", b"branch", "cracks", b"cracks", "fast_azimuth", b"fast_azimuth", "horizons", b"horizons", "options", b"options", "request_id", b"request_id", "sectors", b"sectors", "vsp_result", b"vsp_result"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_branch: _TypeAlias = _typing.Literal["cracks", "fast_azimuth", "vsp_result"]  # noqa: Y015
+    _WhichOneofArgType_branch: _TypeAlias = _typing.Literal["branch", b"branch"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_branch) -> _WhichOneofReturnType_branch | None: ...
+
+Global___FitAvoRequest: _TypeAlias = FitAvoRequest  # noqa: Y015
+
+@_typing.final
+class StudyAvoRequest(_message.Message):
+    """The input of InversionService.StudyAvo. The result has the tables `intervals`, `detection`, `map` and `well`,
+    and report.html.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    WELL_FIELD_NUMBER: _builtins.int
+    WAVELET_FIELD_NUMBER: _builtins.int
+    ACQUISITION_FIELD_NUMBER: _builtins.int
+    SAMPLING_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Optional. Sending the same id again returns the first operation instead of starting another."""
+    seed: _builtins.int
+    """Of the noise."""
+    @_builtins.property
+    def well(self) -> Global___FracturedWell: ...
+    @_builtins.property
+    def wavelet(self) -> Global___AvoWavelet: ...
+    @_builtins.property
+    def acquisition(self) -> Global___AvoAcquisition: ...
+    @_builtins.property
+    def sampling(self) -> Global___AvoSampling: ...
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        seed: _builtins.int = ...,
+        well: Global___FracturedWell | None = ...,
+        wavelet: Global___AvoWavelet | None = ...,
+        acquisition: Global___AvoAcquisition | None = ...,
+        sampling: Global___AvoSampling | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["acquisition", b"acquisition", "sampling", b"sampling", "wavelet", b"wavelet", "well", b"well"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["acquisition", b"acquisition", "request_id", b"request_id", "sampling", b"sampling", "seed", b"seed", "wavelet", b"wavelet", "well", b"well"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StudyAvoRequest: _TypeAlias = StudyAvoRequest  # noqa: Y015
+
+@_typing.final
+class MeasureShearAmplitudesRequest(_message.Message):
+    """The input of SplittingService.MeasureShearAmplitudes. The result has the tables `levels` and `polarization`,
+    and report.html.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class Options(_message.Message):
+        """Depths and lengths are in metres. Only the reflector's depth is required."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        REFLECTOR_DEPTH_FIELD_NUMBER: _builtins.int
+        ABOVE_FIELD_NUMBER: _builtins.int
+        BELOW_FIELD_NUMBER: _builtins.int
+        THICKNESS_FIELD_NUMBER: _builtins.int
+        SPAN_FIELD_NUMBER: _builtins.int
+        FAST_AZIMUTH_FIELD_NUMBER: _builtins.int
+        BAND_FIELD_NUMBER: _builtins.int
+        SEPARATE_FIELD_NUMBER: _builtins.int
+        reflector_depth: _builtins.float
+        thickness: _builtins.float
+        """Of the reflecting layer."""
+        span: _builtins.float
+        """How far above the reflector levels are used (300)."""
+        fast_azimuth: _builtins.float
+        """Degrees. By default it comes from the direct wave, or else from the reflection."""
+        separate: _builtins.str
+        """How upgoing waves are set apart: `median` (the default) or `fk`."""
+        @_builtins.property
+        def above(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """The fast shear speed in m/s and the density in kg/m³, above the reflector."""
+
+        @_builtins.property
+        def below(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """The same below it."""
+
+        @_builtins.property
+        def band(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+            """The corners of a band-pass, in Hz."""
+
+        def __init__(
+            self,
+            *,
+            reflector_depth: _builtins.float | None = ...,
+            above: _abc.Iterable[_builtins.float] | None = ...,
+            below: _abc.Iterable[_builtins.float] | None = ...,
+            thickness: _builtins.float | None = ...,
+            span: _builtins.float | None = ...,
+            fast_azimuth: _builtins.float | None = ...,
+            band: _abc.Iterable[_builtins.float] | None = ...,
+            separate: _builtins.str | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_fast_azimuth", b"_fast_azimuth", "_reflector_depth", b"_reflector_depth", "_separate", b"_separate", "_span", b"_span", "_thickness", b"_thickness", "fast_azimuth", b"fast_azimuth", "reflector_depth", b"reflector_depth", "separate", b"separate", "span", b"span", "thickness", b"thickness"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_fast_azimuth", b"_fast_azimuth", "_reflector_depth", b"_reflector_depth", "_separate", b"_separate", "_span", b"_span", "_thickness", b"_thickness", "above", b"above", "band", b"band", "below", b"below", "fast_azimuth", b"fast_azimuth", "reflector_depth", b"reflector_depth", "separate", b"separate", "span", b"span", "thickness", b"thickness"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__fast_azimuth: _TypeAlias = _typing.Literal["fast_azimuth"]  # noqa: Y015
+        _WhichOneofArgType__fast_azimuth: _TypeAlias = _typing.Literal["_fast_azimuth", b"_fast_azimuth"]  # noqa: Y015
+        _WhichOneofReturnType__reflector_depth: _TypeAlias = _typing.Literal["reflector_depth"]  # noqa: Y015
+        _WhichOneofArgType__reflector_depth: _TypeAlias = _typing.Literal["_reflector_depth", b"_reflector_depth"]  # noqa: Y015
+        _WhichOneofReturnType__separate: _TypeAlias = _typing.Literal["separate"]  # noqa: Y015
+        _WhichOneofArgType__separate: _TypeAlias = _typing.Literal["_separate", b"_separate"]  # noqa: Y015
+        _WhichOneofReturnType__span: _TypeAlias = _typing.Literal["span"]  # noqa: Y015
+        _WhichOneofArgType__span: _TypeAlias = _typing.Literal["_span", b"_span"]  # noqa: Y015
+        _WhichOneofReturnType__thickness: _TypeAlias = _typing.Literal["thickness"]  # noqa: Y015
+        _WhichOneofArgType__thickness: _TypeAlias = _typing.Literal["_thickness", b"_thickness"]  # noqa: Y015
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__fast_azimuth) -> _WhichOneofReturnType__fast_azimuth | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__reflector_depth) -> _WhichOneofReturnType__reflector_depth | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__separate) -> _WhichOneofReturnType__separate | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__span) -> _WhichOneofReturnType__span | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__thickness) -> _WhichOneofReturnType__thickness | None: ...
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Optional. Sending the same id again returns the first operation instead of starting another."""
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.DatasetRef]:
+        """A zero-offset VSP with horizontal sources."""
+
+    @_builtins.property
+    def layout(self) -> _layout_pb2.Layout: ...
+    @_builtins.property
+    def options(self) -> Global___MeasureShearAmplitudesRequest.Options: ...
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        files: _abc.Iterable[_common_pb2.DatasetRef] | None = ...,
+        layout: _layout_pb2.Layout | None = ...,
+        options: Global___MeasureShearAmplitudesRequest.Options | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["layout", b"layout", "options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "layout", b"layout", "options", b"options", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___MeasureShearAmplitudesRequest: _TypeAlias = MeasureShearAmplitudesRequest  # noqa: Y015
 
 @_typing.final
-class InvertAvoRequest(_message.Message):
-    """The input of InversionService.InvertAvo."""
+class WellLog(_message.Message):
+    """The elastic logs of a vertical well."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    REQUEST_ID_FIELD_NUMBER: _builtins.int
-    request_id: _builtins.str
-    """Optional. Sending the same id again returns the first operation instead of starting another."""
+    @_typing.final
+    class Curves(_message.Message):
+        """Each is `NAME` or `NAME:UNIT`. By default they are found by their usual names."""
+
+        DESCRIPTOR: _descriptor.Descriptor
+
+        VP_FIELD_NUMBER: _builtins.int
+        VS_FIELD_NUMBER: _builtins.int
+        DENSITY_FIELD_NUMBER: _builtins.int
+        vp: _builtins.str
+        vs: _builtins.str
+        density: _builtins.str
+        def __init__(
+            self,
+            *,
+            vp: _builtins.str | None = ...,
+            vs: _builtins.str | None = ...,
+            density: _builtins.str | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["_density", b"_density", "_vp", b"_vp", "_vs", b"_vs", "density", b"density", "vp", b"vp", "vs", b"vs"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["_density", b"_density", "_vp", b"_vp", "_vs", b"_vs", "density", b"density", "vp", b"vp", "vs", b"vs"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        _WhichOneofReturnType__density: _TypeAlias = _typing.Literal["density"]  # noqa: Y015
+        _WhichOneofArgType__density: _TypeAlias = _typing.Literal["_density", b"_density"]  # noqa: Y015
+        _WhichOneofReturnType__vp: _TypeAlias = _typing.Literal["vp"]  # noqa: Y015
+        _WhichOneofArgType__vp: _TypeAlias = _typing.Literal["_vp", b"_vp"]  # noqa: Y015
+        _WhichOneofReturnType__vs: _TypeAlias = _typing.Literal["vs"]  # noqa: Y015
+        _WhichOneofArgType__vs: _TypeAlias = _typing.Literal["_vs", b"_vs"]  # noqa: Y015
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__density) -> _WhichOneofReturnType__density | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__vp) -> _WhichOneofReturnType__vp | None: ...
+        @_typing.overload
+        def WhichOneof(self, oneof_group: _WhichOneofArgType__vs) -> _WhichOneofReturnType__vs | None: ...
+
+    FILE_FIELD_NUMBER: _builtins.int
+    CURVES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def file(self) -> _common_pb2.DatasetRef:
+        """A LAS file."""
+
+    @_builtins.property
+    def curves(self) -> Global___WellLog.Curves: ...
     def __init__(
         self,
         *,
-        request_id: _builtins.str = ...,
+        file: _common_pb2.DatasetRef | None = ...,
+        curves: Global___WellLog.Curves | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["curves", b"curves", "file", b"file"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curves", b"curves", "file", b"file"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___InvertAvoRequest: _TypeAlias = InvertAvoRequest  # noqa: Y015
+Global___WellLog: _TypeAlias = WellLog  # noqa: Y015
 
 @_typing.final
-class FitAvoRequest(_message.Message):
-    """The input of InversionService.FitAvo."""
+class FracturedWell(_message.Message):
+    """A log of unfractured rock, and the fractures to add to it."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    REQUEST_ID_FIELD_NUMBER: _builtins.int
-    request_id: _builtins.str
-    """Optional. Sending the same id again returns the first operation instead of starting another."""
+    LOG_FIELD_NUMBER: _builtins.int
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def log(self) -> Global___WellLog: ...
+    @_builtins.property
+    def scenario(self) -> _common_pb2.TextFile:
+        """TOML, with a `[[cracks]]` block for each interval."""
+
     def __init__(
         self,
         *,
-        request_id: _builtins.str = ...,
+        log: Global___WellLog | None = ...,
+        scenario: _common_pb2.TextFile | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["log", b"log", "scenario", b"scenario"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["log", b"log", "scenario", b"scenario"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___FitAvoRequest: _TypeAlias = FitAvoRequest  # noqa: Y015
+Global___FracturedWell: _TypeAlias = FracturedWell  # noqa: Y015
 
 @_typing.final
-class StudyAvoRequest(_message.Message):
-    """The input of InversionService.StudyAvo."""
+class RockVolumes(_message.Message):
+    """Rock in two-way time. The properties are `vp`, `vs`, `density`, `epsilon`, `delta`, `gamma` and `axis_azimuth`."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    REQUEST_ID_FIELD_NUMBER: _builtins.int
-    request_id: _builtins.str
-    """Optional. Sending the same id again returns the first operation instead of starting another."""
+    @_typing.final
+    class FilesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _common_pb2.DatasetRef: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _common_pb2.DatasetRef | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class ConstantsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    FILES_FIELD_NUMBER: _builtins.int
+    CONSTANTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def files(self) -> _containers.MessageMap[_builtins.str, _common_pb2.DatasetRef]:
+        """SEG-Y volumes, by property."""
+
+    @_builtins.property
+    def constants(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The properties that are the same everywhere."""
+
     def __init__(
         self,
         *,
-        request_id: _builtins.str = ...,
+        files: _abc.Mapping[_builtins.str, _common_pb2.DatasetRef] | None = ...,
+        constants: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constants", b"constants", "files", b"files"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___StudyAvoRequest: _TypeAlias = StudyAvoRequest  # noqa: Y015
+Global___RockVolumes: _TypeAlias = RockVolumes  # noqa: Y015
+
+@_typing.final
+class AvoWavelet(_message.Message):
+    """Give exactly one of `band`, `ricker_hz` and `amplitudes`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BAND_FIELD_NUMBER: _builtins.int
+    RICKER_HZ_FIELD_NUMBER: _builtins.int
+    TIMES_MS_FIELD_NUMBER: _builtins.int
+    AMPLITUDES_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    ricker_hz: _builtins.float
+    """The peak frequency of a Ricker wavelet."""
+    scale: _builtins.float
+    """The data's amplitude for a reflection coefficient of one; negative for reversed polarity (1)."""
+    @_builtins.property
+    def band(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The two frequencies, in Hz, at which a flat zero-phase band is at half amplitude."""
+
+    @_builtins.property
+    def times_ms(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The times of `amplitudes`, evenly spaced, with the reflector at zero."""
+
+    @_builtins.property
+    def amplitudes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        band: _abc.Iterable[_builtins.float] | None = ...,
+        ricker_hz: _builtins.float | None = ...,
+        times_ms: _abc.Iterable[_builtins.float] | None = ...,
+        amplitudes: _abc.Iterable[_builtins.float] | None = ...,
+        scale: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_ricker_hz", b"_ricker_hz", "_scale", b"_scale", "ricker_hz", b"ricker_hz", "scale", b"scale"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_ricker_hz", b"_ricker_hz", "_scale", b"_scale", "amplitudes", b"amplitudes", "band", b"band", "ricker_hz", b"ricker_hz", "scale", b"scale", "times_ms", b"times_ms"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__ricker_hz: _TypeAlias = _typing.Literal["ricker_hz"]  # noqa: Y015
+    _WhichOneofArgType__ricker_hz: _TypeAlias = _typing.Literal["_ricker_hz", b"_ricker_hz"]  # noqa: Y015
+    _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
+    _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ricker_hz) -> _WhichOneofReturnType__ricker_hz | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
+
+Global___AvoWavelet: _TypeAlias = AvoWavelet  # noqa: Y015
+
+@_typing.final
+class AvoAcquisition(_message.Message):
+    """The stacks to model. Every field is optional."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    AZIMUTHS_FIELD_NUMBER: _builtins.int
+    INCIDENCES_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    NOISE_FIELD_NUMBER: _builtins.int
+    method: _builtins.str
+    """`exact` (the default) or `pseudo`."""
+    noise: _builtins.float
+    """RMS, as a fraction of the signal's: by default none in ModelAvo and 0.05 in StudyAvo."""
+    @_builtins.property
+    def azimuths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Degrees. By default, six sectors 30° apart."""
+
+    @_builtins.property
+    def incidences(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Degrees. By default, six from 5 to 50."""
+
+    def __init__(
+        self,
+        *,
+        azimuths: _abc.Iterable[_builtins.float] | None = ...,
+        incidences: _abc.Iterable[_builtins.float] | None = ...,
+        method: _builtins.str | None = ...,
+        noise: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_method", b"_method", "_noise", b"_noise", "method", b"method", "noise", b"noise"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_method", b"_method", "_noise", b"_noise", "azimuths", b"azimuths", "incidences", b"incidences", "method", b"method", "noise", b"noise"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__method: _TypeAlias = _typing.Literal["method"]  # noqa: Y015
+    _WhichOneofArgType__method: _TypeAlias = _typing.Literal["_method", b"_method"]  # noqa: Y015
+    _WhichOneofReturnType__noise: _TypeAlias = _typing.Literal["noise"]  # noqa: Y015
+    _WhichOneofArgType__noise: _TypeAlias = _typing.Literal["_noise", b"_noise"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__method) -> _WhichOneofReturnType__method | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__noise) -> _WhichOneofReturnType__noise | None: ...
+
+Global___AvoAcquisition: _TypeAlias = AvoAcquisition  # noqa: Y015
+
+@_typing.final
+class AvoSampling(_message.Message):
+    """The notional survey around a well."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DT_MS_FIELD_NUMBER: _builtins.int
+    GRID_FIELD_NUMBER: _builtins.int
+    dt_ms: _builtins.float
+    """The sample interval (2)."""
+    grid: _builtins.int
+    """Traces along each side (15)."""
+    def __init__(
+        self,
+        *,
+        dt_ms: _builtins.float | None = ...,
+        grid: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_dt_ms", b"_dt_ms", "_grid", b"_grid", "dt_ms", b"dt_ms", "grid", b"grid"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dt_ms", b"_dt_ms", "_grid", b"_grid", "dt_ms", b"dt_ms", "grid", b"grid"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__dt_ms: _TypeAlias = _typing.Literal["dt_ms"]  # noqa: Y015
+    _WhichOneofArgType__dt_ms: _TypeAlias = _typing.Literal["_dt_ms", b"_dt_ms"]  # noqa: Y015
+    _WhichOneofReturnType__grid: _TypeAlias = _typing.Literal["grid"]  # noqa: Y015
+    _WhichOneofArgType__grid: _TypeAlias = _typing.Literal["_grid", b"_grid"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dt_ms) -> _WhichOneofReturnType__dt_ms | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__grid) -> _WhichOneofReturnType__grid | None: ...
+
+Global___AvoSampling: _TypeAlias = AvoSampling  # noqa: Y015
+
+@_typing.final
+class LineBytes(_message.Message):
+    """Where trace headers hold the line numbers, as `BYTE` or `BYTE:TYPE`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INLINE_FIELD_NUMBER: _builtins.int
+    CROSSLINE_FIELD_NUMBER: _builtins.int
+    inline: _builtins.str
+    """By default 189."""
+    crossline: _builtins.str
+    """By default 193."""
+    def __init__(
+        self,
+        *,
+        inline: _builtins.str | None = ...,
+        crossline: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_crossline", b"_crossline", "_inline", b"_inline", "crossline", b"crossline", "inline", b"inline"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_crossline", b"_crossline", "_inline", b"_inline", "crossline", b"crossline", "inline", b"inline"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__crossline: _TypeAlias = _typing.Literal["crossline"]  # noqa: Y015
+    _WhichOneofArgType__crossline: _TypeAlias = _typing.Literal["_crossline", b"_crossline"]  # noqa: Y015
+    _WhichOneofReturnType__inline: _TypeAlias = _typing.Literal["inline"]  # noqa: Y015
+    _WhichOneofArgType__inline: _TypeAlias = _typing.Literal["_inline", b"_inline"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__crossline) -> _WhichOneofReturnType__crossline | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inline) -> _WhichOneofReturnType__inline | None: ...
+
+Global___LineBytes: _TypeAlias = LineBytes  # noqa: Y015
