@@ -48,7 +48,10 @@ def measure() -> dict:
             times.append(time.process_time() - began)
     peer = _peer(record)
     # swspy's lags come in steps of two samples.
-    if abs(axis_difference(ours.fast_azimuth[0], peer["fast_azimuth_deg"])) > 2 or abs(ours.delay[0] - peer["delay_s"]) > 2 * DT:
+    if (
+        abs(axis_difference(ours.fast_azimuth[0], peer["fast_azimuth_deg"])) > 2
+        or abs(ours.delay[0] - peer["delay_s"]) > 2 * DT
+    ):
         raise RuntimeError(f"the answers differ: {ours.to_table()} against {peer}")
     return {
         "ratio": peer["seconds"] / min(times),

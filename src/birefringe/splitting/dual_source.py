@@ -68,7 +68,7 @@ def rotate_matrix(traces: Array, source_angle: Array, receiver_angle: Array) -> 
 
 
 def _diagonalise(windows: Windows, side: Literal["both", "receivers", "sources"]) -> tuple[Splitting, Noise]:
-    matrix, together = windows.read(), side == "both"
+    matrix, together = windows.thin(), side == "both"
     xx, xy, yx, yy = matrix[:, 0, :1], matrix[:, 0, 1:], matrix[:, 1, :1], matrix[:, 1, 1:]
     total, difference, difference_gap = _principal_axis(xx - yy, xy + yx)
     twist, mean, mean_gap = _principal_axis(xx + yy, xy - yx)
@@ -84,12 +84,12 @@ def _diagonalise(windows: Windows, side: Literal["both", "receivers", "sources"]
     # Noise in the sum of the off-diagonal traces turns both angles; in their difference it parts them.
     turning = np.concatenate([difference / difference_gap, (not together) * mean / mean_gap], axis=1) / np.sqrt(2)
     absorbed = np.concatenate([difference, (not together) * mean], axis=1)[:, None] * np.eye(2)[..., None]
-    azimuth_noise = assess_noise(off_diagonal, absorbed, turning[:, None], windows.count)
+    azimuth_noise = assess_noise(off_diagonal, absorbed, turning[:, None], windows.thin_count)
     residual = np.concatenate([off_diagonal, mismatch], axis=1)
     absorbed = np.concatenate(
         [np.pad(absorbed, ((0, 0), (0, 0), (0, 1), (0, 0))), np.pad(fitted, ((0, 0), (0, 0), (2, 0), (0, 0)))], axis=1
     )
-    lag_noise = assess_noise(residual, absorbed, lag_influence, windows.count)
+    lag_noise = assess_noise(residual, absorbed, lag_influence, windows.thin_count)
 
     lag_error, energy = lag_noise.standard_error[:, 0], np.einsum("wsrt,wsrt->w", matrix, matrix)
     null = (best.by_lag[:, 0] - best.misfit) * weight <= lag_noise.rise(NULL_CONFIDENCE)[:, 0]
@@ -139,7 +139,7 @@ def _time_diagonals(windows: Windows, turned: Array, criterion: int) -> tuple[Wi
 
 def _compare_diagonals(pair: Windows, best: Minimum, signed: bool) -> tuple[Array, Array, Array, Array]:
     """What differs between the aligned traces, what the fit absorbed, the lag's influence, and energy per misfit."""
-    fast, slow, slope = pair.read()[:, :, 0], pair.read(best.lag)[:, :, 1], pair.read(best.lag, slope=True)[:, :, 1]
+    fast, slow, slope = pair.thin()[:, :, 0], pair.thin(best.lag)[:, :, 1], pair.thin(best.lag, slope=True)[:, :, 1]
     fast_size, slow_size = (np.sqrt(inner(trace, trace))[:, None, None] + 1e-50 for trace in (fast, slow))
     sign = 1 if signed else np.where(inner(fast, slow) < 0, -1, 1)[:, None, None]
     both = np.hypot(fast_size, slow_size)

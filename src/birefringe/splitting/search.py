@@ -18,6 +18,8 @@ AZIMUTHS = np.radians(np.arange(180.0))
 KEPT_ENERGY = 0.85  # the share of the slow component that advancing it must leave in the window
 _LAG_STEP = 4e-3
 _GOLDEN = 0.6180339887498949
+# For kernels that allocate nothing: counting references to their many small array views would take half their time.
+_inner = kernel_with(fastmath={"reassoc", "contract", "nsz", "arcp", "nnan"}, _nrt=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,12 @@ def _search(
     scratch = new_scratch(sources, azimuths)
     for window in range(len(record)):
         lags = int(max_lag[window] + 1e-9) + 1
-        _lagged_sums(traces[record[window]], first[window], count[window], sums[: lags + 2 * MARGIN])
+        # A window that only lengthens the last one, as in cluster analysis, carries on from its sums.
+        same_start = window > 0 and record[window] == record[window - 1] and first[window] == first[window - 1]
+        done = count[window - 1] if same_start and count[window] >= count[window - 1] else 0
+        if not done:
+            sums[:] = 0.0
+        _add_lagged_sums(traces[record[window]], first[window] + done, count[window] - done, sums[: lags + 2 * MARGIN])
         problem = (sums, criterion, np.cos(2 * polarization[window]), np.sin(2 * polarization[window]))
         grid = (surface, by_azimuth[window], by_lag[window])
         best[window, 0], best[window, 1], best[window, 2] = minimise(problem, circle, max_lag[window], grid, scratch)
@@ -81,7 +88,7 @@ def new_scratch(sources: int, azimuths: int) -> tuple:
     return np.empty((sources, 6)), np.empty(TAPS), np.empty((2, 3)), np.empty(3), np.empty((2, azimuths + 3))
 
 
-@kernel
+@_inner
 def minimise(problem: tuple, circle: Array, max_lag: float, grid: tuple, scratch: tuple) -> tuple[float, float, float]:
     """The best azimuth, lag and misfit. Fills ``grid``: the surface, and its least by azimuth and by lag.
 
@@ -98,8 +105,8 @@ def minimise(problem: tuple, circle: Array, max_lag: float, grid: tuple, scratch
     return azimuth, lag, misfit
 
 
-@kernel_with(fastmath=True)
-def _lagged_sums(traces: Array, first: int, count: int, sums: Array) -> None:
+@_inner
+def _add_lagged_sums(traces: Array, first: int, count: int, sums: Array) -> None:
     """For each lag from ``-MARGIN``: three coefficients of the advanced energy, then three of the product."""
     for source in range(len(traces)):
         x, y = traces[source, 0, first:], traces[source, 1, first:]
@@ -115,55 +122,71 @@ def _lagged_sums(traces: Array, first: int, count: int, sums: Array) -> None:
                 y_x += y[step] * late_x[step]
                 y_y += y[step] * late_y[step]
             out = sums[row, source]
-            out[0], out[1], out[2] = (xx + yy) / 2, (xx - yy) / 2, xy
-            out[3], out[4], out[5] = (x_y - y_x) / 2, (x_y + y_x) / 2, (y_y - x_x) / 2
+            for term, doubled in enumerate((xx + yy, xx - yy, 2 * xy, x_y - y_x, x_y + y_x, y_y - x_x)):
+                out[term] += doubled / 2
 
 
-@kernel_with(fastmath=True)
+@_inner
 def _misfits(problem: tuple, late: Array, circle: Array, scale: Array, misfits: Array) -> None:
-    """The misfit at one lag for each azimuth, given as (cos 2θ, sin 2θ)."""
+    """The misfit at one lag for each azimuth, given as (cos 2θ, sin 2θ). Each criterion has its own loop, for SIMD."""
     sums, criterion, source_cos, source_sin = problem
-    cosines, sines = circle[0], circle[1]
-    for index in range(len(cosines)):
-        misfits[index], scale[index] = 0.0, 1e-300
+    cos, sin = circle[0], circle[1]
+    for k in range(len(cos)):
+        misfits[k], scale[k] = 0.0, 1e-300
     for source in range(len(late)):
-        mean, along, across = sums[MARGIN, source, 0], sums[MARGIN, source, 1], sums[MARGIN, source, 2]
-        late_mean, late_along, late_across = late[source, 0], late[source, 1], late[source, 2]
-        product_mean, product_along, product_across = late[source, 3], late[source, 4], late[source, 5]
-        for index in range(len(cosines)):
-            cos, sin = cosines[index], sines[index]
-            fast = mean + along * cos + across * sin
-            slow = late_mean - late_along * cos - late_across * sin
-            product = product_mean + product_along * cos + product_across * sin
-            # Advancing a wave right out of the window also leaves linear motion, so count the loss as misfit.
-            lost = max(0.0, KEPT_ENERGY * (2 * mean - fast) - slow)
-            sine_to_source = source_sin * cos - source_cos * sin
-            if criterion == EIGENVALUE:
-                misfits[index] += (fast + slow) / 2 - np.sqrt((fast - slow) ** 2 / 4 + product**2) + lost
-            elif criterion == TRANSVERSE:
-                radial = (source_cos * cos + source_sin * sin) * (fast - slow) / 2 + sine_to_source * product
-                misfits[index] += (fast + slow) / 2 - radial + lost
-            else:
-                size = np.sqrt(max(fast, 0.0) * max(slow, 0.0)) + 1e-9 * mean
-                signed = product if sine_to_source >= 0 else -product
-                misfits[index] += size - (abs(product) if criterion == CORRELATION else signed)
-                scale[index] += size
+        held, row = (sums[MARGIN, source, 0], sums[MARGIN, source, 1], sums[MARGIN, source, 2]), late[source]
+        moved = (row[0], row[1], row[2], row[3], row[4], row[5])
+        if criterion == EIGENVALUE:
+            for k in range(len(cos)):
+                fast, slow, product, lost = _energies(held, moved, cos[k], sin[k])
+                misfits[k] += (fast + slow) / 2 - np.sqrt((fast - slow) * (fast - slow) / 4 + product * product) + lost
+        elif criterion == TRANSVERSE:
+            for k in range(len(cos)):
+                fast, slow, product, lost = _energies(held, moved, cos[k], sin[k])
+                along, across = source_cos * cos[k] + source_sin * sin[k], source_sin * cos[k] - source_cos * sin[k]
+                misfits[k] += (fast + slow) / 2 - along * (fast - slow) / 2 - across * product + lost
+        else:
+            for k in range(len(cos)):
+                fast, slow, product, _ = _energies(held, moved, cos[k], sin[k])
+                size = np.sqrt(abs(fast * slow)) + 1e-9 * held[0]
+                sign = product if criterion == CORRELATION else source_sin * cos[k] - source_cos * sin[k]
+                misfits[k] += size - (product if sign >= 0 else -product)
+                scale[k] += size
         source_cos, source_sin = -source_cos, -source_sin
     if criterion >= CORRELATION:
-        for index in range(len(cosines)):
-            misfits[index] /= scale[index]
+        for k in range(len(cos)):
+            misfits[k] /= scale[k]
 
 
-@kernel_with(fastmath={"nnan", "nsz", "reassoc"})
+@_inner
+def _energies(held: tuple, moved: tuple, cos: float, sin: float) -> tuple[float, float, float, float]:
+    """The energies of the fast and the advanced slow component, their product, and the energy lost by advancing.
+
+    Advancing a wave right out of the window also leaves linear motion, so that loss must count as misfit.
+    """
+    fast = held[0] + held[1] * cos + held[2] * sin
+    slow = moved[0] - moved[1] * cos - moved[2] * sin
+    lost = KEPT_ENERGY * (2 * held[0] - fast) - slow
+    return fast, slow, moved[3] + moved[4] * cos + moved[5] * sin, (lost + abs(lost)) / 2
+
+
+@_inner
 def _keep_least(misfits: Array, least_so_far: Array) -> float:
-    least = 1e300
-    for index in range(len(misfits)):
-        least_so_far[index] = min(least_so_far[index], misfits[index])
-        least = min(least, misfits[index])
-    return least
+    for k in range(len(misfits)):
+        least_so_far[k] = misfits[k] if misfits[k] < least_so_far[k] else least_so_far[k]
+    return misfits[_least(misfits, len(misfits))]
 
 
-@kernel
+@_inner
+def _least(values: Array, count: int) -> int:
+    place, least = 0, values[0]
+    for k in range(count):
+        if values[k] < least:
+            place, least = k, values[k]
+    return place
+
+
+@_inner
 def _deepest(profile: Array) -> int:
     """The lag of the deepest valley, allowing for its floor lying between samples."""
     nearest, deepest = 0, np.inf
@@ -184,7 +207,7 @@ def _vertex(before: float, middle: float, after: float) -> tuple[float, float]:
     return place, middle + place * (slope + place * bend / 2)
 
 
-@kernel
+@_inner
 def _best_lag(problem: tuple, circle: Array, low: float, high: float, scratch: tuple) -> float:
     """Golden-section search, which follows the curved valley of a small delay where Newton's method stalls."""
     near, far = low, high
@@ -202,54 +225,50 @@ def _best_lag(problem: tuple, circle: Array, low: float, high: float, scratch: t
     return min(high, max(low, inner + _LAG_STEP * _vertex(before, least, after)[0]))
 
 
-@kernel
+@_inner
 def _best_azimuth(problem: tuple, circle: Array, lag: float, scratch: tuple) -> tuple[float, float]:
-    late, rows = scratch[0], scratch[4]
+    late, around, rows = scratch[0], scratch[3], scratch[4]
     _interpolate(problem[0], lag, scratch[1], late)
     misfits, azimuths = rows[1], circle.shape[1]
     _misfits(problem, late, circle, rows[0], misfits)
     if azimuths == 1:
         return 0.0, misfits[0]
-    nearest = 0
-    for index in range(azimuths):
-        if misfits[index] < misfits[nearest]:
-            nearest = index
+    nearest = _least(misfits, azimuths)
     step = np.pi / azimuths
     place = _vertex(misfits[(nearest - 1) % azimuths], misfits[nearest], misfits[(nearest + 1) % azimuths])[0]
     azimuth = (nearest + place) * step
     least = 0.0
     for finer in (step / 4, step / 100):
-        around = _around(problem, azimuth, finer, scratch)
+        _around(problem, azimuth, finer, scratch)
         place, least = _vertex(around[0], around[1], around[2])
         azimuth += place * finer
     return azimuth, least
 
 
-@kernel
-def _around(problem: tuple, azimuth: float, step: float, scratch: tuple) -> Array:
-    """The misfits at an azimuth and a step either side, at the lag last interpolated."""
+@_inner
+def _around(problem: tuple, azimuth: float, step: float, scratch: tuple) -> None:
+    """Leave in ``scratch`` the misfits at an azimuth and a step either side, at the lag last interpolated."""
     late, _, circle, misfits, rows = scratch
     for index in range(3):
         doubled = 2 * (azimuth + (index - 1) * step)
         circle[0, index], circle[1, index] = np.cos(doubled), np.sin(doubled)
     _misfits(problem, late, circle, rows[0], misfits)
-    return misfits
 
 
-@kernel
+@_inner
 def _curvature(problem: tuple, best: Array, scratch: tuple) -> None:
-    turn, shift = 2e-3, 0.05
+    turn, shift, around = 2e-3, 0.05, scratch[3]
     best[3] = best[4] = best[5] = 0.0
     for side in range(-1, 2):
         _interpolate(problem[0], best[1] + side * shift, scratch[1], scratch[0])
-        around = _around(problem, best[0], turn, scratch)
+        _around(problem, best[0], turn, scratch)
         if side == 0:
             best[3] = (around[0] - 2 * around[1] + around[2]) / (2 * turn**2)
         best[4] += side * (around[2] - around[0]) / (8 * turn * shift)
         best[5] += (1 if side else -2) * around[1] / (2 * shift**2)
 
 
-@kernel
+@_inner
 def _interpolate(sums: Array, lag: float, weights: Array, late: Array) -> None:
     whole = int(np.floor(lag))
     interpolation_weights(lag - whole, weights)

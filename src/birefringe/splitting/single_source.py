@@ -4,6 +4,8 @@ Each undoes a trial splitting and scores how alike the two waves then are (Silve
 Campden 1990). Given two sources, they add the scores of both, whatever their strengths.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from birefringe.angles import wrap_axis
@@ -18,6 +20,12 @@ NULL_CONFIDENCE = 0.99
 NEAR_NULL_CONFIDENCE, NEAR_NULL_ANGLE = 0.9999, np.radians(12)
 
 
+class Nulls(NamedTuple):
+    undetected: Array
+    null: Array
+    doubtful: Array
+
+
 def single_source(criterion: int, windows: Windows) -> Splitting:
     """Measure by one of the criteria of ``search``, with errors from the F-test region."""
     best = find_minimum(windows, criterion)
@@ -29,17 +37,15 @@ def single_source(criterion: int, windows: Windows) -> Splitting:
     widths = np.column_stack([_half_width(turns, best.by_azimuth <= ceiling[:, :1]), _half_width(shifts, lags_inside)])
     # Where the misfit is no parabola, the region is wider than its curvature implies, and the region decides.
     errors = np.fmax(noise.standard_error, widths * np.sqrt(noise.level / noise.rise(0.95)))
-    null, near_null = (
-        _nulls(windows, best, noise, polarization) if criterion == EIGENVALUE else nulls_by_eigenvalue(windows)
-    )
-    # A wave polarized along either axis is not split, so a null allows any delay.
-    errors[null] = np.inf
+    nulls = _nulls(windows, best, noise, polarization) if criterion == EIGENVALUE else nulls_by_eigenvalue(windows)
+    # A wave polarized along either axis is not split, so where no splitting is seen any delay is possible.
+    errors[nulls.undetected] = np.inf
     return windows.splitting(
         (best.azimuth, errors[:, 0]),
         (best.lag, errors[:, 1]),
         unexplained,
-        null,
-        near_null | has_rival(windows, shifts, lags_inside),
+        nulls.null,
+        nulls.doubtful | has_rival(windows, shifts, lags_inside),
         {"polarization_deg": wrap_axis(np.degrees(polarization))},
     )
 
@@ -63,16 +69,16 @@ def components(samples: Array, azimuth: Array) -> tuple[Array, Array]:
 
 def _appraise(criterion: int, windows: Windows, best: Minimum) -> tuple[Noise, Array, Array]:
     """The noise, the unexplained share of the energy, and the first source's polarization once corrected."""
-    fast, early_slow = components(windows.read(), best.azimuth)
-    late_fast, slow = components(windows.read(best.lag), best.azimuth)
-    slope = components(windows.read(best.lag, slope=True), best.azimuth)[1]
+    fast, early_slow = components(windows.thin(), best.azimuth)
+    late_fast, slow = components(windows.thin(best.lag), best.azimuth)
+    slope = components(windows.thin(best.lag, slope=True), best.azimuth)[1]
     angle, gain = _corrected_motion(criterion, windows, best, fast, slow)
     cos, sin = np.cos(angle)[..., None], np.sin(angle)[..., None]
     signal, residual = cos * fast + sin * slow, cos * slow - sin * fast
     unexplained = inner(residual, residual) / (inner(signal, signal) + inner(residual, residual) + 1e-300)
 
     # The residual's own part in its derivatives is orthogonal to it, so it disturbs nothing and is taken out.
-    straddle, rate = _changes(residual, best.lag, windows.count)
+    straddle, rate = _changes(residual, best.lag, windows)
     jacobian = np.stack([-sin * early_slow - cos * late_fast - sin * cos * straddle, cos * slope - cos**2 * rate], 1)
     if criterion == TRANSVERSE:
         jacobian[:, 0] += signal
@@ -84,17 +90,17 @@ def _appraise(criterion: int, windows: Windows, best: Minimum) -> tuple[Noise, A
         fitted = np.concatenate([jacobian, unit[:, None] * np.eye(unit.shape[1])[..., None]], axis=1)
     scaled = jacobian * gain[:, None, :, None]
     influence = np.einsum("wpq,wqcs->wpcs", _inverse_curvature(best.curvature, scaled), scaled)
-    noise = assess_noise(residual * gain[..., None], fitted, influence, windows.count)
+    noise = assess_noise(residual * gain[..., None], fitted, influence, windows.thin_count)
     return noise, unexplained, best.azimuth + angle[:, 0]
 
 
-def _changes(series: Array, lag: Array, count: Array) -> Array:
+def _changes(series: Array, lag: Array, windows: Windows) -> Array:
     """r(t + lag) - r(t - lag) and dr/dt within each window."""
-    length = padded_length(count)
-    omega = 2 * np.pi * np.fft.rfftfreq(length)
-    filters = 1j * np.stack(np.broadcast_arrays(2 * np.sin(omega * lag[:, None]), np.sin(omega)))
-    changes = np.fft.irfft(np.fft.rfft(series, length) * filters[:, :, None], length)[..., : series.shape[-1]]
-    return changes * (np.arange(series.shape[-1]) < count[:, None, None])
+    length = padded_length(windows.thin_count)
+    omega = 2 * np.pi * np.fft.rfftfreq(length) / windows.stride[:, None]
+    filters = np.stack([2 * np.sin(omega * lag[:, None]) * (lag < windows.count)[:, None], omega])[:, :, None]
+    changes = np.fft.irfft(1j * np.fft.rfft(series, length) * filters, length)[..., : series.shape[-1]]
+    return changes * (np.arange(series.shape[-1]) < windows.thin_count[:, None, None])
 
 
 def _corrected_motion(criterion: int, windows: Windows, best: Minimum, fast: Array, slow: Array) -> tuple[Array, Array]:
@@ -126,7 +132,7 @@ def _half_width(offsets: Array, inside: Array) -> Array:
     return (kept.max(axis=1).clip(min=0) - kept.min(axis=1).clip(max=0)) / 2
 
 
-def _nulls(windows: Windows, best: Minimum, noise: Noise, polarization: Array) -> tuple[Array, Array]:
+def _nulls(windows: Windows, best: Minimum, noise: Noise, polarization: Array) -> Nulls:
     """Whether the motion is as linear uncorrected as corrected, and whether it is too nearly so to be trusted.
 
     Noise on a null record is best fitted by an axis close to the polarization, with a deceptively sharp minimum.
@@ -136,11 +142,11 @@ def _nulls(windows: Windows, best: Minimum, noise: Noise, polarization: Array) -
     weak = gained <= noise.rise(NEAR_NULL_CONFIDENCE).max(axis=1)
     undetected = gained <= noise.rise(NULL_CONFIDENCE).max(axis=1)
     # Motion that is far from linear is no null, even if no correction helps it.
-    linear = best.by_lag[:, 0] <= NULL_RESIDUAL * (windows.read() ** 2).sum(axis=(1, 2, 3))
-    return undetected & linear, undetected | (along_an_axis & weak)
+    linear = best.by_lag[:, 0] <= NULL_RESIDUAL * (windows.thin() ** 2).sum(axis=(1, 2, 3))
+    return Nulls(undetected, undetected & linear, undetected | (along_an_axis & weak))
 
 
-def nulls_by_eigenvalue(windows: Windows) -> tuple[Array, Array]:
+def nulls_by_eigenvalue(windows: Windows) -> Nulls:
     """The other criteria cannot tell: a wrong source azimuth looks like splitting, and correlation never has a null."""
     best = find_minimum(windows, EIGENVALUE)
     noise, _, polarization = _appraise(EIGENVALUE, windows, best)

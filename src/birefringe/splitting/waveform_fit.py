@@ -27,11 +27,14 @@ def waveform_fit(windows: Windows) -> Splitting:
         best[row], residual[row, ..., :count], jacobian[row, ..., :count] = fitted
     residual, jacobian = (array.reshape(*array.shape[:-3], -1, array.shape[-1]) for array in (residual, jacobian))
     errors = assess_noise(residual, jacobian, least_squares_influence(jacobian)[:, :2], windows.count).standard_error
+    nulls = nulls_by_eigenvalue(windows)
+    errors[nulls.undetected] = np.inf
     return windows.splitting(
         (best[:, 0], errors[:, 0]),
         (best[:, 1], errors[:, 1]),
         (residual**2).sum(axis=(1, 2)) / (samples**2).sum(axis=(1, 2, 3)),
-        *nulls_by_eigenvalue(windows),
+        nulls.null,
+        nulls.doubtful,
     )
 
 

@@ -1,6 +1,6 @@
 """Arrivals cut to their windows and cleared of the noise above the signal's band, ready for an estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Windows:
     record: Array  # (windows,) the row of ``traces`` that each window is on
     first: Array
     count: Array
+    stride: Array  # the band is so narrow that every so many samples hold all of it
     max_lag: Array
     polarization: Array  # radians
     spectrum: Array  # (windows, SPECTRUM_SHARES) Hz
@@ -32,11 +33,19 @@ class Windows:
     def __len__(self) -> int:
         return len(self.record)
 
-    def read(self, lag: Array | None = None, slope: bool = False) -> Array:
-        """(windows, sources, 2, longest count): the samples ``lag`` later, or their rate of change; zero-padded."""
+    @property
+    def thin_count(self) -> Array:
+        return -(-self.count // self.stride)
+
+    def read(self, lag: Array | None = None) -> Array:
+        """(windows, sources, 2, longest count): the samples ``lag`` later, padded with zeros."""
+        return replace(self, stride=np.ones_like(self.stride)).thin(lag)
+
+    def thin(self, lag: Array | None = None, slope: bool = False) -> Array:
+        """Every ``stride``-th of those samples, or their rates of change, scaled so that sums of products are kept."""
         lag = np.zeros(len(self)) if lag is None else np.ascontiguousarray(lag, dtype=np.float64)
-        samples = np.zeros((len(self), *self.traces.shape[1:3], int(self.count.max())))
-        _read(self.traces, self.record, self.first, self.count, lag, slope, samples)
+        samples = np.zeros((len(self), *self.traces.shape[1:3], int(self.thin_count.max())))
+        _read(self.traces, self.record, self.first, self.thin_count, self.stride, lag, slope, samples)
         return samples
 
     def splitting(
@@ -75,7 +84,7 @@ def cut_windows(arrivals: Arrivals, start: Array | None = None, end: Array | Non
     span = (first + count).max(axis=1) + np.ceil(max_lag).astype(np.int64) + MARGIN - origin
 
     traces = np.ascontiguousarray(arrivals.traces, dtype=np.float64)
-    cutoff, spectrum = _signal_band(traces, own_first, own_count)
+    cutoff, edge, spectrum = _signal_band(traces, own_first, own_count)
     segments = np.zeros((*traces.shape[:3], int(span.max())))
     _low_pass(traces, origin, span, cutoff, segments)
     segments /= np.abs(segments).max(axis=(1, 2, 3), keepdims=True)
@@ -86,6 +95,7 @@ def cut_windows(arrivals: Arrivals, start: Array | None = None, end: Array | Non
         record,
         (first - origin[:, None]).ravel(),
         count.ravel(),
+        np.minimum(0.5 / edge, own_count / 48).astype(np.int64).clip(min=1)[record],
         max_lag[record],
         np.radians(arrivals.polarization)[record],
         spectrum[record] / arrivals.dt,
@@ -101,7 +111,8 @@ def sample_range(start: Array, end: Array, dt: float) -> tuple[Array, Array]:
 
 def padded_length(count: Array) -> int:
     """A transform length at which correlations within the longest window do not wrap round."""
-    return 2 << int(count.max() - 1).bit_length()
+    least = 2 * int(count.max())
+    return min(factor << max((-(-least // factor) - 1).bit_length(), 1) for factor in (1, 3, 5))
 
 
 def tapered(traces: Array, first: Array, count: Array) -> Array:
@@ -113,13 +124,14 @@ def tapered(traces: Array, first: Array, count: Array) -> Array:
     return np.take_along_axis(traces, places[:, None, None], axis=-1) * taper[:, None, None]
 
 
-def _signal_band(traces: Array, first: Array, count: Array) -> tuple[Array, Array]:
-    """Where the signal sinks into white noise, and its equal-energy frequencies; both in cycles per sample.
+def _signal_band(traces: Array, first: Array, count: Array) -> tuple[Array, Array, Array]:
+    """In cycles per sample: where the signal sinks into white noise, where the band ends once that noise is cut
+    away, and the signal's equal-energy frequencies.
 
     Noise above the signal's band holds no information but roughens the misfit between samples, which
     spoils delays and their errors alike.
     """
-    length = padded_length(count)
+    length = 2 << int(count.max() - 1).bit_length()
     spectra = np.fft.rfft(tapered(traces, first, count), length)
     power = (spectra.real**2 + spectra.imag**2).sum(axis=(1, 2))
     floor = power[:, 3 * length // 8 :].mean(axis=1, keepdims=True)
@@ -134,7 +146,8 @@ def _signal_band(traces: Array, first: Array, count: Array) -> tuple[Array, Arra
     spectrum = np.array(
         [np.interp(shares * total, row, bins) for row, total in zip(energy, signal.sum(axis=1), strict=True)]
     )
-    return np.maximum(1.1 * last / length, 2 / count), spectrum
+    cutoff, beyond = np.maximum(1.1 * last / length, 2 / count), np.cumsum(power[:, ::-1], axis=1)
+    return cutoff, np.minimum(1.5 * cutoff, (beyond > 1e-7 * beyond[:, -1:]).sum(axis=1) / length), spectrum
 
 
 @kernel_with(fastmath=True)
@@ -169,19 +182,21 @@ def interpolation_weights(fraction: float, weights: Array) -> None:
 
 
 @kernel_with(fastmath=True)
-def _read(traces: Array, record: Array, first: Array, count: Array, lag: Array, slope: bool, samples: Array) -> None:
+def _read(
+    traces: Array, record: Array, first: Array, count: Array, stride: Array, lag: Array, slope: bool, samples: Array
+) -> None:
     weights, earlier = np.empty(TAPS), np.empty(TAPS)
     for window in range(len(record)):
         whole = int(np.floor(lag[window]))
         interpolation_weights(lag[window] - whole + (1e-4 if slope else 0.0), weights)
         interpolation_weights(lag[window] - whole - 1e-4, earlier)
         for tap in range(TAPS):
-            weight = (weights[tap] - earlier[tap]) / 2e-4 if slope else weights[tap]
-            if weight == 0:
-                continue
-            offset = first[window] + whole + tap + 1 - TAPS // 2
-            for source in range(traces.shape[1]):
-                for receiver in range(2):
-                    given, kept = traces[record[window], source, receiver, offset:], samples[window, source, receiver]
-                    for step in range(count[window]):
-                        kept[step] += weight * given[step]
+            weights[tap] = np.sqrt(stride[window]) * ((weights[tap] - earlier[tap]) / 2e-4 if slope else weights[tap])
+        for source in range(traces.shape[1]):
+            for receiver in range(2):
+                given = traces[record[window], source, receiver, first[window] + whole + 1 - TAPS // 2 :]
+                for step in range(count[window]):
+                    near, total = given[step * stride[window] :], 0.0
+                    for tap in range(TAPS):
+                        total += weights[tap] * near[tap]
+                    samples[window, source, receiver, step] = total

@@ -22,15 +22,18 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
+from birefringe.v1 import layout_pb2 as birefringe_dot_v1_dot_layout__pb2
+from google.protobuf import struct_pb2 as google_dot_protobuf_dot_struct__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62irefringe/v1/split.proto\x12\rbirefringe.v1\"\"\n\x0cSplitRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62irefringe/v1/split.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\x1a\x1a\x62irefringe/v1/layout.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xde\x01\n\x0cSplitRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12(\n\x05\x66iles\x18\x02 \x03(\x0b\x32\x19.birefringe.v1.DatasetRef\x12%\n\x06layout\x18\x03 \x01(\x0b\x32\x15.birefringe.v1.Layout\x12(\n\x07options\x18\x04 \x01(\x0b\x32\x17.google.protobuf.Struct\x12/\n\x0coption_files\x18\x05 \x03(\x0b\x32\x19.birefringe.v1.DatasetRef\x12\x0e\n\x06report\x18\x06 \x01(\x08\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.split_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SPLITREQUEST']._serialized_start=44
-  _globals['_SPLITREQUEST']._serialized_end=78
+  _globals['_SPLITREQUEST']._serialized_start=131
+  _globals['_SPLITREQUEST']._serialized_end=353
 # @@protoc_insertion_point(module_scope)

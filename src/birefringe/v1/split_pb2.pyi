@@ -3,8 +3,13 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from birefringe.v1 import layout_pb2 as _layout_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,21 +23,49 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class SplitRequest(_message.Message):
-    """The input of SplittingService.Split."""
+    """The input of SplittingService.Split. Its result holds splitting.csv, and intervals.csv if intervals were asked for."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    FILES_FIELD_NUMBER: _builtins.int
+    LAYOUT_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    OPTION_FILES_FIELD_NUMBER: _builtins.int
+    REPORT_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    report: _builtins.bool
+    """Whether to draw report.html."""
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.DatasetRef]:
+        """One survey in SEG-Y or SEG-2, or any number of stations in SAC or miniSEED."""
+
+    @_builtins.property
+    def layout(self) -> _layout_pb2.Layout: ...
+    @_builtins.property
+    def options(self) -> _struct_pb2.Struct:
+        """`method`, `window`, `band`, `max_delay` and `cluster`. For stations, also `polarization`. For a survey, also
+        `intervals`, `strip` and the processing keys of a `vsp` data block.
+        """
+
+    @_builtins.property
+    def option_files(self) -> _containers.RepeatedCompositeFieldContainer[_common_pb2.DatasetRef]:
+        """Every file that the options name, under that name."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        files: _abc.Iterable[_common_pb2.DatasetRef] | None = ...,
+        layout: _layout_pb2.Layout | None = ...,
+        options: _struct_pb2.Struct | None = ...,
+        option_files: _abc.Iterable[_common_pb2.DatasetRef] | None = ...,
+        report: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["layout", b"layout", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "layout", b"layout", "option_files", b"option_files", "options", b"options", "report", b"report", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
