@@ -1,5 +1,7 @@
 """InversionService.RunJob."""
 
+from dataclasses import replace
+
 from birefringe.arrays import Table
 from birefringe.findings import Findings
 from birefringe.inversion.results import job_findings
@@ -30,9 +32,21 @@ def handle(request: RunJobRequest, call: Call) -> Outcome:
             asked.measured.CopyFrom(_stored(block.findings, call, f"measured-{number}"))
         return table_from_message(call.client.forward.Predict(asked).table)
 
-    findings = job_findings(solved, predict)
+    findings, checks = job_findings(solved, predict), []
+    if request.verify:
+        from birefringe.inversion.verify import verify
+        from birefringe.report.verify import verification_sections
+
+        checked = verify(solved, call.opener(request.job), call.context)
+        checks = verification_sections(checked)
+        findings = replace(
+            findings,
+            summary=findings.summary | checked.summary,
+            tables=findings.tables | checked.tables,
+            warnings=findings.warnings + checked.warnings,
+        )
     call.context.monitor.progress("Drawing the report", 0, 0)
-    return Outcome(findings, {"report.html": run_report(solved, findings)})
+    return Outcome(findings, {"report.html": run_report(solved, findings, checks)})
 
 
 def _stored(findings: Findings, call: Call, name: str) -> Result:

@@ -101,7 +101,8 @@ def verdict(ranking: Ranking) -> str:
     if rivals:
         return (
             f"The data cannot decide between {best} and {' and '.join(rivals)}: {best} leads by only "
-            f"{ranking.criteria[1]:.1f} in BIC, and {DECISIVE:g} is needed. `birefringe design` finds data that would decide."
+            f"{ranking.criteria[1]:.1f} in BIC, and {DECISIVE:g} is needed. "
+            "`birefringe design` finds data that would decide."
         )
     runner_up = ranking.jobs[1]
     simpler = runner_up.estimate.cost < ranking.jobs[0].estimate.cost + DECISIVE

@@ -102,7 +102,7 @@ def check_plannable(job: Job, offsets: Sequence[float]) -> None:
     """Refuse, before any solving, what ``design_survey`` could not plan."""
     if all(block["kind"] == "velocities" for block in job.data):
         raise InputError(
-            f"{job.name}: no data block has sources and receivers; design needs a VSP, splitting or traveltimes"
+            f"{job.name}: there is no survey to add a source to; that needs vsp, splitting or traveltimes data"
         )
     if not all(0 <= offset < 1e7 for offset in offsets):
         raise InputError("offsets are distances from the well in metres, from zero up")
@@ -200,9 +200,10 @@ def _planned(leader: SolvedJob, well: _Well, source: Array) -> list[Observations
 
 def _observations(table: Table, job: Job, number: int) -> Observations:
     """What data block ``number`` would load if ``table`` were its file; for a survey, if that were its splitting."""
-    block = job.data[number - 1]
-    if block["kind"] == "vsp":
-        block = {key: block[key] for key in SplittingUse.model_fields if key in block} | {"kind": "splitting"}
+    written = job.data[number - 1]
+    # The other keys say how to read or correct a file, which the rows have been through already.
+    block = {key: written[key] for key in SplittingUse.model_fields if key in written}
+    block["kind"] = "splitting" if written["kind"] == "vsp" else written["kind"]
     observed = {column: values for column, values in table.items() if not column.startswith("predicted_")}
     source = MemorySource(f"{job.name}: data block {number}, with a candidate source", write_csv(observed).encode())
     return load_block(block | {"file": source.name}, Inputs(source.name, lambda _: source, job.template)).observations
@@ -246,7 +247,7 @@ def _advice(best: dict[str, float], hypotheses: list[_Hypothesis]) -> str:
         )
     enough = best["separation"] >= _DECISIVE_SEPARATION
     return (
-        f"{place} It sets the {len(hypotheses)} surviving solutions about {best['separation']:.1f} standard errors apart, "
+        f"{place} It sets the {len(hypotheses)} surviving solutions {best['separation']:.1f} standard errors apart, "
         + (
             "which should decide between them."
             if enough

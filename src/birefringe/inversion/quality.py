@@ -60,10 +60,10 @@ class FitQuality:
                     f"There are too few of {subject} ({count}) to estimate their error; give an error column."
                 )
         if count := int(self.outliers.sum()):
-            treatment = "were given little weight" if objective.loss.robust else 'bias the answer; set loss = "robust"'
-            warnings.append(
-                f"Outliers: {count} of {len(self.outliers)} data, listed in outliers.csv. They {treatment}."
+            treatment = (
+                "were given little weight" if objective.loss.robust else 'may bias the answer; set loss = "robust"'
             )
+            warnings.append(f"{count} of {len(self.outliers)} data are outliers, which {treatment}.")
         if count := int(np.isnan(self.residuals).sum()):
             warnings.append(f"The best model predicts nothing for {count} of {len(self.residuals)} data.")
         return warnings

@@ -69,6 +69,10 @@ def solve_job(job: Job, blocks: Sequence[DataBlock], seed: int = 0, context: Con
         from birefringe.inversion.fwi.driver import invert_waveforms
 
         estimate, findings = invert_waveforms(job.template, waveforms, others, context)
+        # It numbered the other blocks among themselves.
+        numbers = [number for number, written in enumerate(job.data, start=1) if written["kind"] != "waveforms"]
+        errors = [group | {"data": numbers[group["data"] - 1]} for group in estimate.diagnostics.get("errors", ())]
+        estimate = replace(estimate, diagnostics=estimate.diagnostics | {"errors": errors})
     else:
         estimate, findings = fit_template(job.template, others, search_options(job), seed, context), Findings()
     warnings = (*estimate.warnings, *answer_warnings(job.template, estimate))

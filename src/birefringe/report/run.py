@@ -22,6 +22,7 @@ _METHODS = {
     "horne": "Horne's binary genetic algorithm",
     "lm": "Levenberg-Marquardt descent",
 }
+_OUTLIERS = "These data, also in outliers.csv, lie far from the best model. The residual is in standard errors."
 
 
 def run_report(solved: SolvedJob, findings: Findings, extra: Sequence[Section] = ()) -> str:
@@ -30,6 +31,7 @@ def run_report(solved: SolvedJob, findings: Findings, extra: Sequence[Section] =
         _answer(solved.estimate, findings),
         *_solutions(solved.estimate),
         *_fits(solved, findings),
+        *([Section("Outliers", [_OUTLIERS, findings.tables["outliers"]])] if "outliers" in findings.tables else []),
         *extra,
         _appraisal(solved),
         *_measurements(solved),
@@ -115,7 +117,7 @@ def _fits(solved: SolvedJob, findings: Findings) -> list[Section]:
             else []
         )
         sections.append(Section(f"The fit to {block.observations.name}", [*note, *fit_pictures(table, solved.model)]))
-    if solved.waveforms.arrays:
+    if solved.waveforms.summary:
         from birefringe.report.fwi import fwi_sections
 
         sections += fwi_sections(solved.waveforms)
@@ -145,7 +147,7 @@ def _measurements(solved: SolvedJob) -> list[Section]:
 def _method(solved: SolvedJob, findings: Findings) -> Section:
     summary = findings.summary
     words = [
-        f"The job is {solved.job.name}, run with seed {solved.seed}; the best model's misfit is {summary['misfit']:.3g}."
+        f"The job is {solved.job.name} and the seed {solved.seed}. The best model's misfit is {summary['misfit']:.3g}."
     ]
     if "tried_costs" in solved.estimate.arrays:
         search = summary["search"]
