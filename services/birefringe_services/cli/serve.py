@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 LOG_LEVELS = ("debug", "info", "warning", "error")
 MIN_LEASE_SECONDS = 3
+PEERS = ("storage", "forward", "splitting")  # inversion has only operations, which go through storage
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_setting(group, "--lease-seconds", type=_lease, default=20, metavar="S", help="silence before takeover (20)")
 
     group = parser.add_argument_group("services that run elsewhere")
-    for service in SERVICES:
+    for service in PEERS:
         add_setting(group, f"--{service}", metavar="HOST:PORT", help=f"the {service} service")
 
     group = parser.add_argument_group("computing")
@@ -74,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
 
 def settings_of(args: argparse.Namespace) -> Settings:
     services = SERVICES if args.service == "all" else (args.service,)
-    peers = {name: getattr(args, name) for name in SERVICES if name not in services and getattr(args, name)}
+    peers = {name: getattr(args, name) for name in PEERS if name not in services and getattr(args, name)}
     if "storage" not in (*services, *peers):
         raise InputError(f"the {args.service} service needs the address of storage; give --storage HOST:PORT")
     security = Security(
