@@ -11,6 +11,8 @@ from birefringe.processing.stations import Stations
 USELESS = 30.0
 # The motion of a ray steeper than this cannot be told from that of its mirror image.
 GRAZING = 75.0
+# The standard deviation of the angle by which cracks turn P motion off its ray.
+MOTION_TILT = 2.5
 
 
 def turn_between(first: Array, second: Array | float, period: float = 360.0) -> Array:
@@ -35,7 +37,7 @@ class Bearings:
     def weight(self) -> Array:
         return np.where(self.variance < USELESS**2, 1 / self.variance, 0)
 
-    def less(self, base: Array) -> "Bearings":
+    def less(self, base: Array | float) -> "Bearings":
         return replace(self, angle=self.angle - base)
 
     def only(self, kept: Array | bool) -> "Bearings":
@@ -87,16 +89,24 @@ class Sightings:
 
     def from_ray(self, receiver_sign: Array) -> Bearings:
         """From the direction of the ray, which is that of P motion and is normal to shear motion."""
-        p, plane = (self._along_ray(name, tilt, receiver_sign) for name, tilt in (("p", 0.7), ("plane", 2.0)))
-        return p.only(self.usable).joined(plane.only(self.paired))
+        p, plane = (self._along_ray(name, receiver_sign) for name in ("p", "plane"))
+        both = p.only(self.usable).joined(plane.only(self.usable & (self.ray_incidence < GRAZING)))
+        # Anisotropy tips the two alike, so having both does not lessen this.
+        bias = (MOTION_TILT / np.sin(np.radians(self.ray_incidence.clip(0.01, 90)))) ** 2
+        return Bearings(
+            both.angle,
+            both.variance,
+            bias,
+            np.clip(20**2 / (both.variance + bias), 0, 1) ** 2 * both.sureness.clip(max=1),
+        )
 
-    def _along_ray(self, name: str, tilt: float, receiver_sign: Array) -> Bearings:
-        """Anisotropy turns the motion by a few degrees, and by ``tilt`` even along a vertical ray."""
-        incidence = np.minimum(self.ray_incidence, self.evidence[f"{name}_incidence"] + 5)
-        bias = 3.0**2 + (tilt / np.sin(np.radians(incidence.clip(0.01, 90)))) ** 2
-        noise = self.evidence[f"{name}_error"] ** 2
-        sureness = np.clip(15**2 / (noise + bias), 0, 1) ** 2 * (self.evidence[f"{name}_incidence"] < 85)
-        return Bearings(self.ray_azimuth - receiver_sign * self.evidence[f"{name}_angle"], noise, bias, sureness)
+    def _along_ray(self, name: str, receiver_sign: Array) -> Bearings:
+        angle, incidence, error = (self.evidence[f"{name}_{column}"] for column in ("angle", "incidence", "error"))
+        # Motion far from the expected ray belongs to some other wave.
+        plausible = np.abs(incidence - self.ray_incidence) < 15 + 0.5 * self.ray_incidence
+        sureness = np.clip(20**2 / (error**2 + 1), 0, 1) ** 2 * (incidence < 85)
+        azimuth = self.ray_azimuth - receiver_sign * angle
+        return Bearings(azimuth, error**2 + 0.5**2, 0 * error, sureness).only(plausible)
 
     def from_shear(self, receiver_sign: Array, source_sign: Array) -> Bearings:
         """From the turn that makes the data matrix symmetric; the polarity of the pulse gives the way along it."""

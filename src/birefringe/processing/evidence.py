@@ -57,15 +57,17 @@ def examine(examiner: Examiner, batch: tuple[Gather, RayGuess, Array]) -> Table:
 
 
 def _shear_plane(windows: Array, live: Array, incidence: Array, independent: Array) -> tuple[Array, Table]:
-    """The normal to the motion that two sources cause, which points along the ray as P motion does."""
-    seen = live[:, :VERTICAL].all(axis=(1, 2))
-    upright = np.tile([0.0, 0, 1], (len(windows), 1))
+    """The normal to the shear motion, which points along the ray as P motion does. Motion in a line gives none."""
+    whole = live.all(axis=2)
+    used = whole & np.column_stack([whole[:, :VERTICAL], ~whole[:, :VERTICAL].any(axis=1)])
+    windows, upright = windows * used[..., None, None], np.tile([0.0, 0, 1], (len(windows), 1))
     stiffness = np.diag([1.0, 1, 0]) / np.radians(incidence + 5)[:, None, None] ** 2
-    normal = motion_normal(windows[:, :VERTICAL], upright, stiffness, independent)[0]
-    normal[~seen] = upright[~seen]
-    stray, weaker = np.linalg.eigvalsh(np.einsum("nsit,nsjt->nij", windows[:, :VERTICAL], windows[:, :VERTICAL])).T[:2]
-    tilt = np.abs(stray) / independent / np.maximum(weaker - stray, _TINY)
-    return normal, _bearing("plane", normal, np.where(seen, tilt, np.inf))
+    normal = motion_normal(windows, upright, stiffness, independent)[0]
+    stray, weaker, stronger = np.linalg.eigvalsh(np.einsum("nsit,nsjt->nij", windows, windows)).T
+    # The near field of a lone source draws a thin ellipse that is not across the ray.
+    stray = np.abs(stray) + 0.01 * stronger * (used.sum(axis=1) == 1)
+    tilt = stray * weaker / independent / np.maximum(weaker - stray, _TINY) ** 2
+    return normal, _bearing("plane", normal, np.where(used.any(axis=1) & (weaker > 3 * stray), tilt, np.inf))
 
 
 def _p_direction(windows: Array, live: Array, picks: Picks, period: float) -> Table:

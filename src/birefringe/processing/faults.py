@@ -77,7 +77,10 @@ def choose_sources(evidence: Table) -> tuple[int, ...]:
 
 def _heard(evidence: Table) -> Array:
     signal, noise = (energy.sum(axis=2) for energy in signal_energy(evidence))
-    silent = (signal < 0.4 * noise) & (signal < 0.1 * signal[:, :VERTICAL].max(axis=1, keepdims=True))
+    # In one record a source must be fainter than any mere imbalance makes it, even with all the noise as its own.
+    silent = (signal < 0.4 * noise) & (signal + noise < 0.1 * signal[:, :VERTICAL].max(axis=1, keepdims=True))
+    total = signal.sum(axis=0)
+    silent |= (total < 0.3 * noise.sum(axis=0)) & (total < 0.04 * total[:VERTICAL].max())
     return evidence["live"][:, :, :VERTICAL].all(axis=2) & ~silent
 
 
@@ -85,10 +88,11 @@ def find_faults(records: Records, evidence: Table, sources: tuple[int, ...], inc
     """A ``Fault`` for each record. ``incidence`` is the angle between each ray and the axis of the tool."""
     live, used = evidence["live"][:, sources], list(sources)
     needed = np.array([True, True, np.mean(live[:, :, VERTICAL]) > 0.5 * np.mean(live[:, :, INLINE])])
-    by_receiver = signal_energy(evidence)[0][:, used].sum(axis=1)
+    by_receiver, noise = (energy[:, used].sum(axis=1) for energy in signal_energy(evidence))
     weaker, stronger = np.sort(by_receiver[:, :VERTICAL], axis=1).T
     # Two sources shake both horizontal receivers about equally, however the tool is turned.
-    lopsided = (len(sources) == 2) & (weaker < 0.1 * np.cos(np.radians(incidence)) ** 4 * stronger) & (incidence < 60)
+    faint = weaker + noise[:, INLINE] < 0.15 * np.cos(np.radians(incidence)) ** 4 * stronger
+    lopsided = faint & (weaker < noise[:, INLINE]) & (incidence < 60) & (len(sources) == 2)
     only_p = (incidence < 30) & (by_receiver[:, VERTICAL] > 2 * (weaker + stronger))
     late = (evidence["shear_end"] > records.samples + 0.4 * period) | (evidence["shear_first"] < 0.4 * period)
     tests = {

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from birefringe.arrays import Array
-from birefringe.processing.bearings import Bearings, Sightings, turn_between
+from birefringe.processing.bearings import USELESS, Bearings, Sightings, turn_between
 from birefringe.processing.checks import Check
 from birefringe.processing.polarity import DECISIVE, Handedness
 from birefringe.processing.stations import describe_depths
@@ -37,7 +37,7 @@ def orient_tool(sightings: Sightings, handedness: Handedness, method: str, gyro:
         return _from_gyro(sightings, ray, shear, flipped, gyro)
     fixed, following = (sightings.misfit((ray, shear), base, True).sum() for base in (0 * ray.angle, sightings.inline))
     margin = max(DECISIVE, 0.25 * sightings.usable.sum())
-    if method == "none" or (method == "auto" and following < fixed + margin):
+    if method == "none" or (method == "auto" and following < fixed + margin / 2):
         given, departure = _as_known(sightings, ray, shear, flipped, sightings.inline)
         if method == "none" or not _has_spun(sightings, ray, shear, departure, receiver_sign * source_sign):
             return _as_recorded(sightings, given, departure, correct=method == "auto")
@@ -46,13 +46,14 @@ def orient_tool(sightings: Sightings, handedness: Handedness, method: str, gyro:
 
 def _from_arrivals(sightings: Sightings, ray: Bearings, shear: Bearings, with_inline: bool) -> Orientation:
     levels, base = sightings.levels, sightings.inline * with_inline
-    shear, checks = _unless_misaligned(sightings, ray.less(base), shear.less(base))
-    ray = ray.less(base)
+    ray, shear, checks = _reconcile(sightings, ray.less(base), shear.less(base))
     by_ray, by_shear = sightings.pool(ray), sightings.pool(shear)
-    # The polarity of the pulse is not known until it is compared with the rays.
+    # The main peak of the pulse is taken to be positive, unless the rays say otherwise.
     agreement = np.cos(np.radians(by_ray.angle - by_shear.angle))
-    if np.sum(agreement * np.minimum(by_ray.sureness, 1) * np.minimum(by_shear.sureness, 0.3)) < 0:
-        by_shear, shear, agreement = by_shear.less(180 + 0 * agreement), shear.less(180 + 0 * base), -agreement
+    if np.sum(agreement * np.minimum(by_ray.sureness, 1) * np.minimum(by_shear.sureness, 0.3)) < -0.1 * np.sqrt(
+        len(levels)
+    ):
+        by_shear, shear, agreement = by_shear.less(180.0), shear.less(180.0), -agreement
     count = levels.total(sightings.usable)
     upturned = (agreement < -0.8) & (by_ray.sureness > 0.8 * count) & (by_shear.sureness > 0.24 * count)
     level = by_ray.less(180.0 * upturned).joined(by_shear)
@@ -61,7 +62,7 @@ def _from_arrivals(sightings: Sightings, ray: Bearings, shear: Bearings, with_in
     own = ray.less(180.0 * upturned[levels.of_record]).joined(shear)
     moved = (own.variance < 8**2) & (np.abs(turn_between(own.angle, azimuth, 180)) > 4 * np.sqrt(own.variance) + 8)
     azimuth, variance = np.where(moved, own.angle, azimuth), np.where(moved, own.variance, variance)
-    known = variance < 20**2
+    known = variance < USELESS**2
     checks.insert(0, _describe_spin(level, by_ray, by_shear))
     if moved.any():
         finding = f"The tool seems to have moved between shots: {moved.sum()} records were oriented on their own."
@@ -71,26 +72,35 @@ def _from_arrivals(sightings: Sightings, ray: Bearings, shear: Bearings, with_in
     return Orientation(azimuth, np.where(known, np.sqrt(variance), np.nan), sign, tuple(checks))
 
 
-def _unless_misaligned(sightings: Sightings, ray: Bearings, shear: Bearings) -> tuple[Bearings, list[Check]]:
-    """Drop the shear bearings if, over the whole survey, they disagree with those from the rays."""
-    by_ray, by_shear = sightings.pool(ray), sightings.pool(shear)
-    both = (by_ray.weight > 0) & (by_shear.weight > 0)
+def _reconcile(sightings: Sightings, ray: Bearings, shear: Bearings) -> tuple[Bearings, Bearings, list[Check]]:
+    """Learn from the shear waves how the rock turns each shot's P motion; or drop them, if no rock could do that."""
+    shots, both = sightings.shots, (ray.weight > 0) & (shear.weight > 0)
     if not both.any():
-        return shear, []
-    weight = 1 / (by_ray.variance + by_shear.variance)[both]
-    turn = np.angle(weight @ np.exp(2j * np.radians(by_shear.angle - by_ray.angle)[both]), deg=True) / 2
-    shared = np.median(ray.bias[ray.weight > 0])
-    if abs(turn) < 2 * np.sqrt(1 / weight.sum() + shared):
-        return shear, []
-    finding = (
-        f"P arrivals and the symmetry of the shear waves give tool azimuths {abs(turn):.0f}° apart, so only P was used. "
-        "The sources may not point as stated, or the fast direction may change with depth."
-    )
-    return replace(shear, noise=np.full_like(shear.noise, np.inf)), [Check("tool orientation", "warning", finding)]
+        return ray, shear, []
+    weight = np.where(both, 1 / (ray.noise + shear.variance), 0)
+    apart = weight * np.exp(2j * np.radians(ray.angle - shear.angle))
+    rock, own = (np.where(both, each.bias, 0) for each in (ray, shear))
+    turn, rock_and_own = np.angle(apart.sum(), deg=True) / 2, np.average(rock + own, weights=weight)
+    if abs(turn) > 3 * np.sqrt(1 / weight.sum() + rock_and_own) and np.median(ray.variance[both]) < 15**2:
+        finding = (
+            f"P arrivals and the symmetry of the shear waves give tool azimuths {abs(turn):.0f}° apart, so only P was "
+            "used. The sources may not point as stated, or the fast direction may change with depth."
+        )
+        return (
+            ray,
+            replace(shear, noise=np.full_like(shear.noise, np.inf)),
+            [Check("tool orientation", "warning", finding)],
+        )
+    total = shots.total(weight) + 1e-30
+    doubt = ((1 + shots.total(weight * own)) / total)[shots.of_record]
+    learnt = (shots.total(both) >= 6)[shots.of_record] * ray.bias / (ray.bias + doubt)
+    turns = np.angle(shots.total(apart), deg=True)[shots.of_record] / 2
+    # What is learnt is the mean over a shot's levels; a part that changes with depth remains.
+    return replace(ray, angle=ray.angle - learnt * turns, bias=ray.bias * (1 - 0.85 * learnt)), shear, []
 
 
 def _describe_spin(level: Bearings, by_ray: Bearings, by_shear: Bearings) -> Check:
-    known = level.variance < 20**2
+    known = level.variance < USELESS**2
     if not known.any():
         return Check("tool orientation", "warning", "Neither P nor shear arrivals give the azimuth of the tool.")
     used = [
@@ -100,9 +110,13 @@ def _describe_spin(level: Bearings, by_ray: Bearings, by_shear: Bearings) -> Che
     ]
     error = np.sqrt(np.median(level.variance[known]))
     how = f"Its azimuth was found from {' and '.join(used)}, typically to {error:.1f}°."
+    if not by_shear.weight.any():
+        how += " Cracks turn P motion by some degrees, which may turn all the fast azimuths from one direction alike."
     if np.abs(turn_between(level.angle[known], level.angle[known][0])).max() > 5 + 4 * error:
         return Check("tool spin", "corrected", f"The tool spins between levels. {how}")
-    return Check("tool orientation", "note", f"The tool keeps one heading. {how}")
+    return Check(
+        "tool orientation", "note" if by_shear.weight.any() else "warning", f"The tool keeps one heading. {how}"
+    )
 
 
 def _as_known(
@@ -112,7 +126,8 @@ def _as_known(
     by_ray = sightings.pool(ray.less(known))
     level = by_ray.joined(sightings.pool(shear.less(known)))
     # Reversing the in-line channel, or swapping the two, turns the frame by right angles as well as mirroring it.
-    wiring = np.where(flipped & (level.weight > 0), 90 * np.round(level.angle / 90), 0)
+    turn = np.sum(flipped * level.weight * np.exp(1j * np.radians(level.angle)))
+    wiring = flipped * 90 * np.round(np.angle(turn, deg=True) / 90)
     sure = by_ray.sureness > 0.5 * sightings.levels.total(sightings.usable)
     upturned = ~flipped & sure & (np.abs(turn_between(by_ray.angle, 180.0)) < 30)
     rows = sightings.levels.of_record
@@ -127,9 +142,10 @@ def _departs(departure: Bearings) -> Array:
 def _has_spun(sightings: Sightings, ray: Bearings, shear: Bearings, departure: Bearings, sign: Array) -> bool:
     """Whether the arrivals reject the frame that the headers state."""
     seen = departure.weight > 0
-    if _departs(departure).sum() <= 0.2 * seen.sum():
+    misfit = np.minimum(departure.angle**2 / (departure.variance + 1.5**2), 9)[seen]
+    if misfit.sum() <= 1.7 * seen.sum() + 2 * np.sqrt(seen.sum()):
         return False
-    if np.mean(sightings.pool(ray).variance[seen] < 6**2) > 0.5 or seen.sum() < 4:
+    if np.mean(sightings.pool(ray).variance[seen] < 6**2) > 0.5 or seen.sum() < 4 or not shear.weight.any():
         return True
     # A fast direction that changes with depth also twists the matrix, but gradually, and no turn undoes all of it.
     jumps = np.abs(turn_between(departure.angle[seen][1:], departure.angle[seen][:-1], 180))
@@ -141,8 +157,11 @@ def _as_recorded(sightings: Sightings, given: Orientation, departure: Bearings, 
     rows, odd = sightings.levels.of_record, _departs(departure)
     where = describe_depths(sightings.levels.depths[odd])
     doubt = np.abs(departure.angle * odd)[rows]
-    if not departure.weight.any():
-        check = Check("tool orientation", "note", "Taken from the headers; these records cannot check it.")
+    if np.mean(departure.variance < 15**2) < 0.3 and not odd.any():
+        finding = (
+            "The frame in the headers was kept, and these records cannot check it. If the tool spins, give a gyro."
+        )
+        check = Check("tool orientation", "warning" if correct else "note", finding)
     elif not odd.any():
         check = Check("tool orientation", "passed", "The arrivals agree with the frame that the headers state.")
     elif correct and (lone := odd & ~np.roll(odd, 1) & ~np.roll(odd, -1)).sum() == odd.sum():

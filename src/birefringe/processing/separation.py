@@ -7,7 +7,7 @@ direct shear wave, in samples.
 import numpy as np
 
 from birefringe.arrays import Array
-from birefringe.processing.filters import advance
+from birefringe.processing.filters import advance, analytic_signal
 
 FEWEST_LEVELS = 7
 
@@ -59,26 +59,24 @@ def upgoing_by_fk(traces: Array, times: Array) -> Array:
     return advance(upgoing, -lag)[..., margin:-margin]
 
 
-def upgoing_energy(traces: Array, times: Array, ends: Array, frequency: Array, power: Array) -> Array:
-    """The upgoing energy after the direct wave (which ends at ``ends``), its variance, and the direct wave's energy.
+def upgoing_strength(traces: Array, times: Array, ends: Array, period: float) -> float:
+    """The amplitude, over that of the direct wave, of the strongest upgoing wave after it; zero if none is clear.
 
-    Pairs of levels are correlated along the upgoing and the downgoing moveout. The pulse, whose ``power`` is given at
-    each ``frequency`` in cycles per sample, says how much of each wave leaks into the other's correlation.
+    ``traces`` are (levels, channels, samples) with noise of unit variance, and the direct wave is over at ``ends``.
+    They are stacked along the mirror image of its moveout, and an event must stack better so than along the moveout.
     """
-    period = power.sum() / (power @ frequency)
-    step = int(np.clip(np.ceil(0.4 * period / max(np.median(np.abs(np.diff(times))), 1e-3)), 1, len(times) // 2))
-    after = (np.arange(traces.shape[-1]) >= ends[:, None]).reshape(len(traces), *[1] * (traces.ndim - 2), -1)
-    coda, moveout = traces * after, times[step:] - times[:-step]
-    axes = tuple(range(1, traces.ndim))
-    up, down = (np.sum(coda[:-step] * advance(coda[step:], way * moveout), axis=axes) for way in (-1, 1))
-    leak = np.cos(4 * np.pi * np.outer(moveout, frequency)) @ power / power.sum()
-    clear = leak < 0.7
-    energy = (up - leak * down)[clear] / (1 - leak[clear] ** 2)
-    size = np.sum(coda**2, axis=axes)
-    independent = 2 * traces[0, ..., 0].size * after.sum(axis=axes).clip(1) / period
-    variance = (size[:-step] * size[step:] / independent[step:])[clear] / (1 - leak[clear] ** 2)
-    direct = np.sum((traces * (~after)) ** 2, axis=axes)
-    return np.array([energy.sum(), variance.sum(), direct[step:][clear].sum()])
+    channels, index = traces.shape[1], np.arange(traces.shape[-1])
+    lag, coda = times - np.median(times), traces * (index >= ends[:, None, None])
+    up, down = (analytic_signal(advance(coda, way * lag)) for way in (-1, 1))
+    stack, rival = (np.sum(np.abs(aligned.sum(axis=0)) ** 2, axis=0) for aligned in (up, down))
+    fold = np.sum((index >= (ends + lag)[:, None]) & (index < (len(index) + lag)[:, None]), axis=0)
+    coherent = stack - np.sum(np.abs(up) ** 2, axis=(0, 1))
+    reach = int(period / 2)
+    rival = np.lib.stride_tricks.sliding_window_view(np.pad(rival, reach), 2 * reach + 1).max(axis=1)
+    above_noise = coherent > 2 * channels * (fold - 1) * (4.5 / np.sqrt(channels) + 6 / channels)
+    clear = above_noise & (stack > 1.3 * rival) & (fold >= max(3, len(times) / 2))
+    direct = np.median(np.sum(np.abs(analytic_signal(traces)) ** 2, axis=1).max(axis=1))
+    return float(np.sqrt(np.max(clear * coherent / np.maximum(fold * (fold - 1), 1), initial=0) / direct))
 
 
 def interpolate_level(neighbours: Array, shares: Array, shear: Array, p: Array, period: float) -> Array:

@@ -21,9 +21,9 @@ from birefringe.processing.separation import (
     interpolate_level,
     upgoing_by_fk,
     upgoing_by_median,
-    upgoing_energy,
+    upgoing_strength,
 )
-from birefringe.processing.stations import LEVELS_KEPT_TOGETHER, file_batches, shot_batches, shot_gathers
+from birefringe.processing.stations import file_batches, shot_batches, shot_gathers
 from birefringe.processing.streaming import rows_of
 from birefringe.processing.tool import SAME_DEPTH, tool_frames
 from birefringe.survey.gather import VERTICAL, Gather
@@ -158,26 +158,24 @@ def _choose_separation(plan: Plan, asked: str) -> tuple[str, list[Check]]:
         )
     if asked in ("median", "fk"):
         return asked, [Check(name, "note", f"Removed by {'an f-k' if asked == 'fk' else 'a median'} filter, as asked.")]
-    strength = _upgoing_strength(plan, [shot[-2 * LEVELS_KEPT_TOGETHER :] for shot in shots[:6] if len(shot) >= 3])
-    if np.isnan(strength):
-        return "none", [Check(name, "note", "Not checked: no shot has enough levels, far enough apart.")]
+    # Runs of levels, spread over the shots that have the most.
+    runs = [run for shot in shots[:8] for run in np.array_split(shot, len(shot) // 20 + 1) if len(run) >= 3]
+    if not runs:
+        return "none", [Check(name, "note", "Not checked: no shot has three usable levels.")]
+    strength = max(_upgoing_strength(plan, run) for run in runs[:: len(runs) // 12 + 1])
     if strength < HARMLESS_UPGOING:
-        return "none", [Check(name, "passed", "None is strong enough to disturb the direct shear waves.")]
+        return "none", [Check(name, "passed", "No strong one was seen after the direct shear waves.")]
     finding = f"Reflected shear waves travel up the well with about {strength:.0%} of the direct wave's amplitude. "
     if asked == "auto" and enough:
         return "median", [Check(name, "corrected", finding + "They were removed by a median filter.")]
     return "none", [Check(name, "warning", finding + "They were left in, and widen the errors where they interfere.")]
 
 
-def _upgoing_strength(plan: Plan, shots: list[Array]) -> float:
-    found, sums = plan.calibration, np.zeros(3)
-    for rows in shots:
-        field = clean(plan.steps, plan.load(rows))
-        traces = field.traces[:, found.sources, :VERTICAL] / _direct_size(field, found.sources)[:, None, None, None]
-        pulse = found.pulse.frequency * found.records.dt, found.pulse.power
-        sums += upgoing_energy(traces, field.known["shear_time"], field.known["shear_end"], *pulse)
-    energy, variance, direct = sums
-    return np.nan if direct == 0 else float(np.sqrt(energy / direct)) if energy > 3.5 * np.sqrt(variance) else 0.0
+def _upgoing_strength(plan: Plan, rows: Array) -> float:
+    field, sources = clean(plan.steps, plan.load(rows)), plan.steps.sources
+    noise = np.sqrt(field.known["noise"][:, sources].mean(axis=0) + 1e-12)
+    traces = (field.traces[:, sources, :VERTICAL] / noise[:, None, None]).reshape(len(rows), 2 * len(sources), -1)
+    return upgoing_strength(traces, field.known["shear_time"], field.known["shear_end"], plan.steps.period)
 
 
 def clean(steps: Steps, batch: Batch) -> Wavefield:

@@ -49,7 +49,7 @@ def _gather(arrays: dict[str, Array], table: Table) -> Picture:
         for panel, receiver in zip(row, receivers, strict=True):
             for windows, colour in ((shear, OBSERVED), (p, PREDICTED)):
                 panel.barh(places, np.diff(windows)[:, 0], 1, windows[:, 0], color=colour, alpha=0.2, linewidth=0)
-            wiggles = places[:, None] - 1.3 * traces[:, source, receiver]
+            wiggles = places[:, None] - traces[:, source, receiver]
             panel.plot(times, wiggles.T, color="#222c36", linewidth=0.5)
             panel.set_title(f"{COMPONENT_NAMES[source]} source, {COMPONENT_NAMES[receiver]} receiver", fontsize=9)
         row[0].set_ylabel("Receiver depth (m)", fontsize=9)

@@ -1,7 +1,7 @@
 """From a raw multicomponent VSP to splitting measurements, with no picking by hand."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,14 +23,13 @@ from birefringe.processing.wavefield import Batch, Plan, with_partners
 from birefringe.splitting.measurement import Splitting
 from birefringe.splitting.methods import METHODS, measure, method_name
 from birefringe.splitting.vsp_arrivals import (
-    Flattened,
     Flattener,
     flatten,
     incidence_of,
     plan_survey,
     require_records,
 )
-from birefringe.splitting.vsp_checks import GRADES, check_measurements
+from birefringe.splitting.vsp_checks import check_measurements
 from birefringe.splitting.vsp_exhibits import exhibits
 from birefringe.splitting.windows import NO_AZIMUTH
 from birefringe.survey.gather import Survey
@@ -41,9 +40,12 @@ PROPAGATOR_LEVELS = 8
 # Waves of finite frequency differ from rays by about this much, however little the noise: degrees, periods, and a
 # share of the delay.
 LEAST_AZIMUTH_ERROR, LEAST_DELAY_ERROR, LEAST_RELATIVE_ERROR = 0.3, 0.002, 0.003
+# Balancing the sources and orienting the tool fit a little of the noise, which the residual then lacks.
+FITTED_NOISE = 1.05
 # How much of an error in the tool's azimuth reaches the answer, where it is not all of it.
 _TOOL_SHARE = {"alford": 0.5, "ltt": 0.0}
 _MEASURED = ("fast_azimuth_deg", "fast_azimuth_error_deg", "delay_ms", "delay_error_ms")
+_ESTIMATED = [entry.name for entry in fields(Splitting) if entry.name != "details"]
 _DETAILS = ("off_diagonal_energy", "asymmetry_deg")
 
 
@@ -116,6 +118,7 @@ def measure_vsp(
     require_records(plan.calibration)
     measurer = _Measurer(Flattener(plan.steps, options.balance, options.max_delay), method, options.cluster)
     columns = collect("measuring splitting", _measure, measurer, plan.batches(), plan.load, context)
+    columns |= _with_full_errors(columns, plan.calibration.pulse.dominant)
     checks, columns["quality"], notes = check_measurements(columns, plan.calibration, reference)
     table = _table(columns, notes, plan, METHODS[method].needs_level_above)
     found = plan.findings(checks)
@@ -141,52 +144,54 @@ def _levels_above(plan: Plan) -> Array:
 
 def _measure(measurer: _Measurer, batch: Batch) -> Table:
     flat, method = flatten(measurer.flattener, batch), measurer.method
-    usable = flat.faults == Fault.NONE
+    usable, known = flat.faults == Fault.NONE, flat.field.known
     # The estimators pass over a record whose window is not a number.
     arrivals = replace(flat.arrivals, start=np.where(usable, flat.arrivals.start, np.nan))
     if METHODS[method].needs_level_above:
         arrivals = replace(arrivals, above=flat.arrivals[batch.partner])
-    inline = batch.gather.records.inline_azimuth
-    measured = _on_the_map(measure(arrivals, method, measurer.cluster), flat, inline, method, measurer.flattener)
-    columns = {name: measured.to_table()[name] for name in _MEASURED}
-    columns |= {name: measured.details[name] for name in _DETAILS if name in measured.details}
-    columns |= {
-        "quality": np.argmax(measured.quality[:, None] == GRADES, axis=1) * ~flat.field.known["repaired"],
-        "repaired": flat.field.known["repaired"],
-        "doubtful": measured.doubtful,
-        "on_edge": measured.on_edge,
+    measured = measure(arrivals, method, measurer.cluster)
+    inline, incidence = batch.gather.records.inline_azimuth, incidence_of(flat.normal)
+    azimuth, stretch = unflatten(measured.fast_azimuth, flat.normal)
+    tool = _TOOL_SHARE.get(method, 1.0) * np.nan_to_num(known["tool_error"])
+    tilt = 0.5 * flat.normal_error * np.tan(np.radians(incidence.clip(max=85)))
+    columns = {name: getattr(measured, name) for name in _ESTIMATED} | {
+        "fast_azimuth": wrap_axis(inline + azimuth),
+        "fast_azimuth_error": stretch * measured.fast_azimuth_error,
+        "frame_error": np.hypot(stretch * np.hypot(tool, LEAST_AZIMUTH_ERROR), tilt),
+        "spectrum": measured.spectrum.astype(np.float32),
+        "repaired": known["repaired"],
         "noise_share": flat.noise_share,
-        "incidence_deg": np.where(usable, incidence_of(flat.normal), np.nan),
+        "incidence_deg": np.where(usable, incidence, np.nan),
         "window_start_s": arrivals.start,
         "window_end_s": np.where(usable, arrivals.end, np.nan),
-        "spectrum": measured.spectrum.astype(np.float32),
         "source_polarization": wrap_axis(inline + arrivals.polarization),
     }
+    columns |= {name: measured.details[name] for name in _DETAILS if name in measured.details}
     return {name: column[: batch.wanted] for name, column in columns.items()}
 
 
-def _on_the_map(measured: Splitting, flat: Flattened, inline: Array, method: str, flattener: Flattener) -> Splitting:
-    """Project the fast direction onto the map, and add the errors that the estimator cannot see."""
-    azimuth, stretch = unflatten(measured.fast_azimuth, flat.normal)
-    tool = _TOOL_SHARE.get(method, 1.0) * np.nan_to_num(flat.field.known["tool_error"])
-    tilt = 0.5 * flat.normal_error * np.tan(np.radians(incidence_of(flat.normal).clip(max=85)))
-    azimuth_error = np.sqrt(stretch**2 * (measured.fast_azimuth_error**2 + tool**2 + LEAST_AZIMUTH_ERROR**2) + tilt**2)
-    period = flattener.steps.period * flat.arrivals.dt
-    least_delay = np.hypot(LEAST_DELAY_ERROR * period, LEAST_RELATIVE_ERROR * measured.delay)
+def _with_full_errors(columns: Table, frequency: float) -> Table:
+    """The measurements and their grades, once the errors include what an estimator cannot see in one window."""
+    measured, noise = Splitting(**{name: columns[name] for name in _ESTIMATED}), columns["noise_share"]
+    # A window holds few independent samples, so one that fits better than the noise usually allows is only lucky.
+    fit = (measured.residual + 1e-9) / (noise + 1e-9)
+    usual = min(np.median(fit[np.isfinite(fit)]), 1) if np.isfinite(fit).any() else np.nan
+    luck = np.sqrt(np.clip(usual / fit, 1, 4)) * FITTED_NOISE
+    azimuth_error = np.hypot(luck * measured.fast_azimuth_error, columns["frame_error"])
+    least_delay = np.hypot(LEAST_DELAY_ERROR / frequency, LEAST_RELATIVE_ERROR * measured.delay)
     return replace(
         measured,
-        fast_azimuth=wrap_axis(inline + azimuth),
         fast_azimuth_error=np.minimum(azimuth_error, NO_AZIMUTH),
-        delay_error=np.hypot(measured.delay_error, least_delay),
+        delay_error=np.hypot(luck * measured.delay_error, least_delay),
         # The errors already tell of the noise, so the grade marks only what noise cannot explain.
-        residual=np.maximum(measured.residual - 0.75 * np.minimum(flat.noise_share, 0.5), 0),
-    )
+        residual=np.maximum(measured.residual - 0.75 * np.minimum(noise, 0.5), 0),
+    ).to_table()
 
 
 def _table(columns: Table, notes: list[str], plan: Plan, between_levels: bool) -> Table:
     geometry, faults = plan.calibration.records.geometry, plan.calibration.known["fault"]
     table = geometry.to_table() | {name: columns[name] for name in _MEASURED}
-    table["quality"] = GRADES[columns["quality"]]
+    table["quality"] = columns["quality"]
     if between_levels:
         table["top_m"] = np.where(faults == Fault.NONE, geometry.receivers[plan.partner, 2], np.nan)
     for name in ("incidence_deg", "window_start_s", "window_end_s", *_DETAILS):

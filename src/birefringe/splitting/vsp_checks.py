@@ -9,9 +9,6 @@ from birefringe.processing.checks import Check
 from birefringe.processing.stations import describe_depths, shot_gathers
 from birefringe.survey.model import EarthModel
 
-# Qualities travel between workers as places in this list.
-GRADES = np.array(["poor", "fair", "good", "null"])
-POOR, FAIR, GOOD, NULL = range(4)
 # Degrees: the shear-wave window for a Poisson's ratio of 0.25.
 USUAL_WINDOW = 35.0
 # Degrees within which rays to different levels cross the rock alike, so that changes with depth are the rock's.
@@ -31,13 +28,13 @@ def check_measurements(
         skipped[shot] |= _jumps(columns["delay_ms"][shot], period_ms)
     limit = _shear_wave_window(reference)
     steep = measured & (np.fmax(columns["incidence_deg"], calibration.rays.takeoff) > limit)
-    quality = np.select([skipped, steep & (quality == GOOD)], [POOR, FAIR], quality)
+    quality = np.select([skipped | columns["repaired"], steep & (quality == "good")], ["poor", "fair"], quality)
     notes = np.select([skipped, columns["on_edge"], steep], [1, 2, 3], 0)
     words = ("", "possible cycle skip", "the delay is the largest searched", "outside the shear-wave window")
     checks = [
         _describe_skips(depths[skipped], depths[columns["on_edge"]]),
         _describe_window(int(steep.sum()), int(measured.sum()), limit),
-        _describe_multiple_splitting(columns, [shot[quality[shot] != POOR] for shot in shots], calibration),
+        _describe_multiple_splitting(columns, [shot[quality[shot] != "poor"] for shot in shots], calibration),
     ]
     return checks, quality, [words[note] for note in notes]
 
