@@ -33,7 +33,7 @@ def layered_cube():
     model = EarthModel(np.array([2.0, 3.9, 5.5]), stiffness, np.array([2000.0, 2100, 2150, 2300]))
     frequencies, share = PULSE.power
     stencils = Stencils(2 * np.pi * frequencies * 0.06 / 1130, share)
-    scheme = Scheme(0.06, 1e-4, stencils, absorber=14, top=0.0, planes=SIDE).stable_for(model)
+    scheme = Scheme(0.06, 1e-5, stencils, absorber=14, top=0.0, planes=SIDE)
     return model, Grid(scheme, (0.0, 0.0), SIDE, SIDE, absorber_x=14)
 
 

@@ -16,7 +16,7 @@ def fwi_sections(findings: Findings) -> list[Section]:
     tables, blocks = findings.tables, findings.summary["data"]
     notes = [
         f"The best model explains {block['explained']:.1%} of the energy in {block['file']}, on cells of "
-        f"{block['cell_m']:.3g} m. The residual, {block['estimated_error']:.3g} root mean square, is taken as the noise."
+        f"{block['cell_m']:.3g} m. The residual, {block['estimated_error']:.3g} root mean square, counts as noise."
         for block in blocks
     ]
     drawn = [int(shot) for shot in np.unique(tables["waveform_fit"]["shot"]) if f"shot_{shot}" in findings.arrays]

@@ -149,7 +149,7 @@ def _check_job(options: _Block, inputs: Inputs) -> None:
     for unknown in template.unknowns:
         if unknown.choices:
             raise InputError(
-                f"{inputs.where}: waveform inversion cannot choose '{unknown.name}' from a list; run a job for each choice"
+                f"{inputs.where}: waveform inversion cannot pick '{unknown.name}' from a list; run a job for each"
             )
     for pair in options.planes:
         for name in pair:

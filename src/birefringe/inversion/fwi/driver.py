@@ -109,7 +109,7 @@ class _Inversion:
         return estimate, Findings(summary | findings.summary, tables, tuple(warnings), arrays)
 
     def _from_other_orientations(self, misfit: Misfit, reached: Iterate) -> list[Iterate]:
-        """Ends of descents from the most promising other orientations. A much better one is a new place to look from."""
+        """Ends of descents from other orientations. A much better end is a new place to look from."""
         tried, ends = [reached.point], []
         for _ in range(3):
             proposed = other_starts(misfit, reached, self.options.starts)[:_MOST_RIVALS]
@@ -158,7 +158,7 @@ def _exactly(cost: float) -> float:
 
 
 def _contenders(ends: Sequence[Iterate], factor: float, floor: float = 0.0) -> list[Iterate]:
-    """The first few of ``ends``, which are best first, that cost under ``factor`` times the best, or under ``floor``."""
+    """The first few ``ends``, best first, that cost under ``factor`` times the best, or under ``floor``."""
     return [end for end in ends[:_MOST_RIVALS] if end.cost <= max(factor * ends[0].cost, floor)]
 
 

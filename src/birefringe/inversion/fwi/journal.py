@@ -18,7 +18,7 @@ class Journal:
         self._entries = list(zip(parts[::2], parts[1::2], strict=True))
 
     def recall(self, question: Array, compute: Callable[[], Array]) -> Array:
-        """The flattened result of ``compute``, unless an earlier attempt got this far and asked the same ``question``."""
+        """The flattened result of ``compute``, unless an earlier attempt asked the same ``question`` here."""
         question = np.ravel(question)
         if self._next < len(self._entries):
             asked = self._entries[self._next][0]

@@ -55,7 +55,7 @@ class Misfit:
         return 2 * self.information(point)[0]
 
     def information(self, point: Array) -> Array:
-        """(2, unknowns, unknowns): half the curvature, and the covariance of half the gradient, as the residuals show it."""
+        """(2, unknowns, unknowns): half the curvature, and the covariance of half the gradient."""
         models = self.neighbourhood(point)
         model, *neighbours = (models[index] for index in range(len(models)))
         return self.products(point, model, neighbours)[:, 1:, 1:] / STEP**2 + self.other_products(point)[1:, 1:]

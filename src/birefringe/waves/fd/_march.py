@@ -19,6 +19,7 @@ from birefringe.waves.fd._sweep import (
     EXY,
     EXZ,
     EYZ,
+    WHOLE,
     Axes,
     Size,
     level_shear,
@@ -66,7 +67,7 @@ def _emit(u: Array, taps: Taps, step: int, slab: tuple[int, int], size: Size, me
 @kernel
 def march(
     fields: Axes,
-    scratch: tuple[Array, Array],
+    work: Array,
     steps: tuple[int, int],
     slab: tuple[int, int],
     size: Size,
@@ -82,7 +83,7 @@ def march(
     """
     for step in range(steps[0], steps[1]):
         _listen(fields[0], receivers, step, slab, size)
-        sweep(fields, scratch[0], scratch[1], slab[0], slab[1], size, axes, medium, stencil)
+        sweep(fields, work, slab[0], slab[1], size, axes, medium, stencil)
         _emit(fields[2], sources, step, slab, size, medium)
         fields = (fields[2], fields[1], fields[0])
 
@@ -97,40 +98,21 @@ def _dot(a: Array, at_a: int, b: Array, at_b: int, length: int) -> float:
 
 @kernel
 def correlate(
-    pair: tuple[Array, Array],
-    works: tuple[Array, Array],
-    rows: tuple[Array, Array],
-    sums: Array,
-    size: Size,
-    axes: Axes,
-    stencil: Array,
-    out: Array,
+    pair: tuple[Array, Array], works: tuple[Array, Array], size: Size, axes: Axes, stencil: Array, out: Array
 ) -> None:
-    """Add to ``out`` the products of two fields' strains, each under the medium's column that multiplies it.
-
-    ``sums`` is scratch for 36 × LANES floats.
-    """
+    """Add to ``out`` the products of two fields' strains, each under the medium's column that multiplies it."""
     d, w = (stencil[0], stencil[1], stencil[2], stencil[3]), (stencil[4], stencil[5], stencil[6])
-    nx, area, zero = size[0], size[0] * size[1], np.float32(0)
+    area = size[0] * size[1]
     for k in range(-2, size[2]):
         for side in range(2):
             if k + 2 < size[2]:
                 vertical_shear(pair[side], works[side], k + 2, size, axes, d)
             if k >= 0:
                 level_shear(pair[side], works[side], k, size, axes, d, w)
-        if k < 0:
-            continue
-        for entry in range(36 * LANES):
-            sums[entry] = zero
-        for j in range(size[1]):
-            for side in range(2):
-                whole_node_strains(pair[side], works[side], k, j, size, axes, d, w, rows[side])
+                whole_node_strains(pair[side], works[side], k, size, axes, d, w)
+        if k >= 0:
             for entry in range(36):
-                product = load(sums, entry * LANES)
-                for i in range(0, nx, LANES):
-                    product = product + load(rows[0], entry // 6 * nx + i) * load(rows[1], entry % 6 * nx + i)
-                store(sums, entry * LANES, product)
-        for entry in range(36):
-            out[k, entry] += total(load(sums, entry * LANES))
-        for column, at in ((C44, slot(size, EYZ, k)), (C55, slot(size, EXZ, k)), (C66, plane(size, EXY))):
-            out[k, column] += _dot(works[0], at, works[1], at, area)
+                first, second = plane(size, WHOLE + entry // 6), plane(size, WHOLE + entry % 6)
+                out[k, entry] += _dot(works[0], first, works[1], second, area)
+            for column, at in ((C44, slot(size, EYZ, k)), (C55, slot(size, EXZ, k)), (C66, plane(size, EXY))):
+                out[k, column] += _dot(works[0], at, works[1], at, area)

@@ -28,11 +28,11 @@ C44, C55, C66, BUOYANCY, BUOYANCY_BELOW, MEDIUM_COLUMNS = range(36, 42)
 SQUEEZE, GROW, SHRINK, DAMPING, HALF = 0, 1, 2, 3, 8
 DEAD = 4
 
-# Work planes: plane 0 stays zero, then single planes, then rings as (first plane, length).
-EXY, YZ_LEVEL, XZ_LEVEL, XY_LEVEL, YZ_MIXED, XZ_MIXED, XY_MIXED = range(1, 8)
-EYZ, EXZ, YZ_BACK, XZ_BACK = (8, 6), (14, 6), (20, 6), (26, 6)
-SXX, SYY, SXY, SYZ, SXZ, SZZ = (32, 7), (39, 7), (46, 7), (53, 8), (61, 8), (69, 10)
-WORK_PLANES = 79
+# Work planes: plane 0 stays zero, then single planes, six from WHOLE on, and rings as (first plane, length).
+EXY, YZ_LEVEL, XZ_LEVEL, XY_LEVEL, WHOLE = range(1, 6)
+EYZ, EXZ, YZ_BACK, XZ_BACK = (11, 6), (17, 6), (23, 6), (29, 6)
+SXX, SYY, SXY, SYZ, SXZ, SZZ = (35, 7), (42, 7), (49, 7), (56, 8), (64, 8), (72, 10)
+WORK_PLANES = 82
 
 # Adding and removing this rounds the wave's vanishing precursor to zero, before it becomes slow denormal numbers.
 _FLUSH = np.float32(1e-10)
@@ -123,48 +123,50 @@ def level_shear(u: Array, work: Array, k: int, size: Size, axes: Axes, d: Weight
 
 
 @stage
-def whole_node_strains(
-    u: Array, work: Array, k: int, j: int, size: Size, axes: Axes, d: Weights, w: Weights, row: Array
-) -> None:
-    """The six strains along row ``j`` of plane ``k``, into ``row`` (6, columns)."""
+def whole_node_strains(u: Array, work: Array, k: int, size: Size, axes: Axes, d: Weights, w: Weights) -> None:
+    """All six strains on the whole nodes of plane ``k``."""
     nx, (x, y, z), (north, east, down) = size[0], axes, components(size)
     (six_x, along_x), (six_y, along_y) = _around(1), _around(nx)
     ux, uy, uz = slot(size, north, k) - 1, slot(size, east, k) - nx, _eight(size, down, k - 4)
+    out, gap, squeeze_z = plane(size, WHOLE), size[3], z[k, SQUEEZE]
+    for j in range(size[1]):
+        squeeze_y, grow_yz = y[j, SQUEEZE], y[j, GROW] * z[k, GROW]
+        for i in range(0, nx, LANES):
+            at, grow = j * nx + i, grow_yz * load(x, GROW * nx + i)
+            store(work, out + at, grow * load(x, SQUEEZE * nx + i) * slope(u, ux + at, along_x, d))
+            store(work, out + gap + at, grow * squeeze_y * slope(u, uy + at, along_y, d))
+            store(work, out + 2 * gap + at, grow * squeeze_z * slope(u, at, uz, d))
     yz, xz, xy = plane(size, YZ_LEVEL) - nx, plane(size, XZ_LEVEL) - 1, plane(size, XY_LEVEL) - 1
-    squeeze_y, squeeze_z, grow_yz = y[j, SQUEEZE], z[k, SQUEEZE], y[j, GROW] * z[k, GROW]
-    for i in range(0, nx, LANES):
-        at, grow = j * nx + i, grow_yz * load(x, GROW * nx + i)
-        store(row, i, grow * load(x, SQUEEZE * nx + i) * slope(u, ux + at, along_x, d))
-        store(row, nx + i, grow * squeeze_y * slope(u, uy + at, along_y, d))
-        store(row, 2 * nx + i, grow * squeeze_z * slope(u, at, uz, d))
-        store(row, 3 * nx + i, midpoint(work, yz + at, six_y, w))
-        store(row, 4 * nx + i, midpoint(work, xz + at, six_x, w))
-        store(row, 5 * nx + i, midpoint(work, xy + at, six_x, w))
+    for at in range(0, nx * size[1], LANES):
+        store(work, out + 3 * gap + at, midpoint(work, yz + at, six_y, w))
+        store(work, out + 4 * gap + at, midpoint(work, xz + at, six_x, w))
+        store(work, out + 5 * gap + at, midpoint(work, xy + at, six_x, w))
 
 
 @stage
-def _whole_node_stresses(work: Array, k: int, j: int, size: Size, axes: Axes, medium: Array, row: Array) -> None:
+def _whole_node_stresses(work: Array, k: int, size: Size, axes: Axes, medium: Array) -> None:
+    """The normal stresses. The shear strains give way to the stresses that the off-diagonal constants add."""
     nx, (x, y, z), c = size[0], axes, k * MEDIUM_COLUMNS
-    xx, yy, zz = slot(size, SXX, k), slot(size, SYY, k), slot(size, SZZ, k)
-    yz, xz, xy = plane(size, YZ_MIXED), plane(size, XZ_MIXED), plane(size, XY_MIXED)
-    shrink_yz = y[j, SHRINK] * z[k, SHRINK]
-    for i in range(0, nx, LANES):
-        at, shrink = j * nx + i, shrink_yz * load(x, SHRINK * nx + i)
-        strains = gather(row, i, (0, nx, 2 * nx, 3 * nx, 4 * nx, 5 * nx))
-        store(work, xx + at, shrink * weigh(medium, c, strains))
-        store(work, yy + at, shrink * weigh(medium, c + 6, strains))
-        store(work, zz + at, shrink * weigh(medium, c + 12, strains))
-        store(work, yz + at, weigh(medium, c + 18, strains))
-        store(work, xz + at, weigh(medium, c + 24, strains))
-        store(work, xy + at, weigh(medium, c + 30, strains))
+    xx, yy, zz, whole, gap = slot(size, SXX, k), slot(size, SYY, k), slot(size, SZZ, k), plane(size, WHOLE), size[3]
+    for j in range(size[1]):
+        shrink_yz = y[j, SHRINK] * z[k, SHRINK]
+        for i in range(0, nx, LANES):
+            at, shrink = j * nx + i, shrink_yz * load(x, SHRINK * nx + i)
+            strains = gather(work, whole + at, (0, gap, 2 * gap, 3 * gap, 4 * gap, 5 * gap))
+            store(work, xx + at, shrink * weigh(medium, c, strains))
+            store(work, yy + at, shrink * weigh(medium, c + 6, strains))
+            store(work, zz + at, shrink * weigh(medium, c + 12, strains))
+            store(work, whole + 3 * gap + at, weigh(medium, c + 18, strains))
+            store(work, whole + 4 * gap + at, weigh(medium, c + 24, strains))
+            store(work, whole + 5 * gap + at, weigh(medium, c + 30, strains))
 
 
 @stage
 def _level_stress(work: Array, k: int, size: Size, axes: Axes, medium: Array, w: Weights) -> None:
-    """Carry the mixed stresses back along their second axis, and finish the xy stress."""
+    """Carry the added shear stresses back along their second axis, and finish the xy stress."""
     nx, (x, y, z) = size[0], axes
     six_x, six_y = _around(1)[0], _around(nx)[0]
-    yz, xz, xy = plane(size, YZ_MIXED), plane(size, XZ_MIXED), plane(size, XY_MIXED)
+    yz, xz, xy = plane(size, WHOLE + 3), plane(size, WHOLE + 4), plane(size, WHOLE + 5)
     yz_back, xz_back, xy_back = slot(size, YZ_BACK, k), slot(size, XZ_BACK, k), plane(size, XY_LEVEL)
     for at in range(0, nx * size[1], LANES):
         store(work, yz_back + at, midpoint(work, yz + at, six_y, w))
@@ -225,11 +227,11 @@ def _accelerate(
 
 @stage
 def sweep(
-    fields: Axes, work: Array, row: Array, top: int, bottom: int, size: Size, axes: Axes, medium: Array, stencil: Array
+    fields: Axes, work: Array, top: int, bottom: int, size: Size, axes: Axes, medium: Array, stencil: Array
 ) -> None:
     """Step the planes from ``top`` up to ``bottom``: new = u + (1 − Q) u − lagging + acceleration; lagging = (1 − Q) u.
 
-    ``fields`` is (u, lagging, new) and Q is the damping. Slabs with their own ``work`` and ``row`` may run at once.
+    ``fields`` is (u, lagging, new) and Q is the damping. Slabs with their own ``work`` may run at once.
     """
     d, w = (stencil[0], stencil[1], stencil[2], stencil[3]), (stencil[4], stencil[5], stencil[6])
     u, nx, nz = fields[0], size[0], size[2]
@@ -238,9 +240,8 @@ def sweep(
             vertical_shear(u, work, k + 8, size, axes, d)
         if max(0, top - 6) <= k + 6 < nz:
             level_shear(u, work, k + 6, size, axes, d, w)
-            for j in range(size[1]):
-                whole_node_strains(u, work, k + 6, j, size, axes, d, w, row)
-                _whole_node_stresses(work, k + 6, j, size, axes, medium, row)
+            whole_node_strains(u, work, k + 6, size, axes, d, w)
+            _whole_node_stresses(work, k + 6, size, axes, medium)
             _level_stress(work, k + 6, size, axes, medium, w)
         if max(0, top - 4) <= k + 3 < nz:
             _vertical_stress(work, k + 3, size, axes, medium, w)

@@ -11,8 +11,8 @@ from birefringe.arrays import Array
 from birefringe.waves.fd._sweep import DAMPING, GROW, HALF, SHRINK, SQUEEZE
 
 
-def axis_table(nodes: int, width: int) -> Array:
-    """(nodes, 2 * HALF): stretch and damping along an axis whose outer ``width`` cells absorb."""
+def axis_table(nodes: int, width: int, damping: float) -> Array:
+    """(nodes, 2 * HALF) for an axis whose outer ``width`` cells absorb, with ``damping`` times the most allowed."""
     table = np.empty((nodes, 2 * HALF))
     for first, shift in ((0, 0.0), (HALF, 0.5)):
         position = np.arange(nodes) + shift
@@ -20,7 +20,7 @@ def axis_table(nodes: int, width: int) -> Array:
         table[:, first + SQUEEZE] = squeeze
         table[:, first + GROW] = squeeze**-0.5
         table[:, first + SHRINK] = squeeze**0.5
-        table[:, first + DAMPING : first + DAMPING + 5] = squeeze[:, None] * _damping(position, width)
+        table[:, first + DAMPING : first + DAMPING + 5] = damping * squeeze[:, None] * _damping(position, width)
     return table.astype(np.float32)
 
 

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from birefringe.arrays import Array
-from birefringe.waves.fd._lanes import LANES
 from birefringe.waves.fd._march import correlate
 from birefringe.waves.fd._sweep import BUOYANCY, BUOYANCY_BELOW
 from birefringe.waves.fd.grid import Grid, aligned_zeros
@@ -43,13 +42,10 @@ def misfit_gradient(
     adjoint = Wavefield(grid, simulation.medium, sources)
     single_step = Wavefield(grid, simulation.medium, simulation.sources) if with_density else None
 
-    products, sums = np.zeros(simulation.medium.shape), aligned_zeros(36 * LANES)
-    works, rows = zip(forward.scratch[0], adjoint.scratch[0], strict=True)
+    products, works = np.zeros(simulation.medium.shape), (forward.work[0], adjoint.work[0])
     for step, displacement in snapshots:
         adjoint.advance(last - step)
-        correlate(
-            (displacement, adjoint.displacement), works, rows, sums, grid.size, grid.axes, adjoint.stencil, products
-        )
+        correlate((displacement, adjoint.displacement), works, grid.size, grid.axes, adjoint.stencil, products)
         if single_step:
             inertia = _inertia(grid, _acceleration(single_step, step, displacement), adjoint.displacement)
             products[:, [BUOYANCY, BUOYANCY_BELOW]] -= inertia / simulation.medium[:, [BUOYANCY, BUOYANCY_BELOW]] ** 2

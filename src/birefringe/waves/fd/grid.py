@@ -80,9 +80,10 @@ class Grid:
 
     @cached_property
     def axes(self) -> Axes:
-        x = aligned_zeros(2 * HALF * self.columns).reshape(2 * HALF, self.columns)
-        x[:, :-DEAD] = axis_table(self.columns - DEAD, self.absorber_x).T
-        return x, axis_table(self.rows, self.scheme.absorber), axis_table(self.scheme.planes, self.scheme.absorber)
+        x, scheme = aligned_zeros(2 * HALF * self.columns).reshape(2 * HALF, self.columns), self.scheme
+        x[:, :-DEAD] = axis_table(self.columns - DEAD, self.absorber_x, scheme.damping).T
+        y, z = (axis_table(nodes, scheme.absorber, scheme.damping) for nodes in (self.rows, scheme.planes))
+        return x, y, z
 
     def view(self, field: Array) -> Array:
         """A flat field as (3 components, planes, rows, live columns), sharing its memory."""

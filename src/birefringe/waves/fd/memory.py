@@ -17,8 +17,9 @@ def check_memory(needed: int, grid: Grid, runs: int = 1) -> None:
     """Refuse ``runs`` at once on ``grid``, each of ``needed`` bytes, if they do not fit."""
     memory = usable_memory()
     if runs * needed > memory:
+        grids = f"{runs} grids" if runs > 1 else "a grid"
         raise LimitError(
-            f"finite differences need about {runs * needed / 1e9:,.1f} GB for {f'{runs} grids' if runs > 1 else 'a grid'} "
+            f"finite differences need about {runs * needed / 1e9:,.1f} GB for {grids} "
             f"of {grid.columns:,} × {grid.rows:,} × {grid.scheme.planes:,} cells of {grid.scheme.spacing:.3g} m, "
             f"and {memory / 1e9:,.1f} GB can be used; lower the frequency, or use shorter offsets and records"
         )

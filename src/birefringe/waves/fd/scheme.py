@@ -19,7 +19,9 @@ MARGIN = 1.5
 # Closer than this many cells, a receiver feels the shape of the source's stencil.
 NEAR_FIELD_CELLS = 4.0
 # The share of the longest stable time step that is taken; the damping needs the rest.
-_COURANT = 0.95
+_COURANT = 0.97
+# A scheme's own step is shorter by this factor, so that it serves models close to the one it was chosen for.
+_HEADROOM = 0.98
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Scheme:
     absorber: int
     top: float
     planes: int
+    damping: float = 1.0  # per step, which shrinks with the step so that the absorbing zone stays the same
 
     @property
     def depths(self) -> Array:
@@ -67,8 +70,8 @@ class Scheme:
 
     def stable_for(self, model: EarthModel) -> "Scheme":
         """This scheme, with a shorter time step if ``model`` needs one. Similar models get the same step."""
-        cuts = np.ceil(np.log(self.stable_step(model) / self.dt) / np.log(0.9) - 1e-9)
-        return self if cuts <= 0 else replace(self, dt=self.dt * 0.9**cuts)
+        cuts = np.ceil(np.log(self.stable_step(model) / self.dt) / np.log(0.9))
+        return self if cuts <= 0 else replace(self, dt=self.dt * 0.9**cuts, damping=self.damping * 0.9**cuts)
 
     @property
     def _inside(self) -> Array:
@@ -106,7 +109,7 @@ def choose_scheme(
     top = (shallowest + deepest - spacing * (planes - 0.5)) / 2
     limits.check(planes, MAX_PLANES, "planes of cells", "finite differences", "lower the frequency")
     scheme = Scheme(spacing, np.inf, stencils, absorber, top, planes)
-    return replace(scheme, dt=scheme.stable_step(model))
+    return replace(scheme, dt=_HEADROOM * scheme.stable_step(model))
 
 
 def check_model(model: EarthModel) -> None:

@@ -57,7 +57,7 @@ class Wavefield:
         slabs = max(1, min(threads.workers, grid.scheme.planes // _THINNEST_SLAB)) if threads else 1
         self._threads = threads if slabs > 1 else None
         self._slabs = list(pairwise(grid.scheme.planes * n // slabs for n in range(slabs + 1)))
-        self.scratch = [(aligned_zeros(grid.work_length), aligned_zeros(6 * grid.columns)) for _ in self._slabs]
+        self.work = [aligned_zeros(grid.work_length) for _ in self._slabs]
 
     @property
     def displacement(self) -> Array:
@@ -83,9 +83,9 @@ class Wavefield:
         self.step, self.fields[0][:], self.fields[1][:] = state.step, state.displacement, state.lagging
 
 
-def _march_slab(work: tuple[Wavefield, int], slab: int) -> None:
-    field, steps = work
-    march(field.fields, field.scratch[slab], (field.step, field.step + steps), field._slabs[slab], *field._fixed)
+def _march_slab(run: tuple[Wavefield, int], slab: int) -> None:
+    field, steps = run
+    march(field.fields, field.work[slab], (field.step, field.step + steps), field._slabs[slab], *field._fixed)
 
 
 class Simulation:

@@ -37,7 +37,7 @@ class Stencils:
         return float(2 * np.abs(self.slope).sum())
 
     def point(self, fractions: Array, derivative: bool = False) -> Array:
-        """(points, POINT_NODES) weights for a value, or its derivative, ``fractions`` of a cell past the fourth node."""
+        """(points, POINT_NODES) weights for a value or derivative ``fractions`` of a cell past the fourth node."""
         k, weight = self._band
         nodes = np.exp(1j * np.outer(k, np.arange(POINT_NODES) - 3))
         wanted = np.exp(1j * np.outer(k, fractions)) * (1j * k[:, None] if derivative else 1)
