@@ -29,3 +29,9 @@ def unit_vectors(azimuth: ArrayLike, incidence: ArrayLike) -> Array:
     azimuth, incidence = np.broadcast_arrays(np.radians(azimuth), np.radians(incidence))
     horizontal = np.sin(incidence)
     return np.stack([horizontal * np.cos(azimuth), horizontal * np.sin(azimuth), np.cos(incidence)], axis=-1)
+
+
+def direction_angles(vectors: Array) -> tuple[Array, Array]:
+    """The azimuth and the angle off the downward vertical of vectors (..., 3), in degrees."""
+    north, east, down = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(np.hypot(north, east), down))

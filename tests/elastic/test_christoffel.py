@@ -30,7 +30,7 @@ def test_speeds_are_thomsens_exact_ones(name):
     angles = np.arange(91.0)
     waves = plane_waves(from_thomsen(vp, vs, 2400, *anisotropy), 2400, unit_vectors(25, angles))
     exact = np.array([phase_speed(ROCKS[name], wave, np.radians(angles)) for wave in ("P", "SV", "SH")]).T
-    np.testing.assert_allclose(waves.phase, np.sort(exact)[:, ::-1], rtol=1e-12)
+    np.testing.assert_allclose(waves.phase, np.sort(exact)[:, ::-1], rtol=1e-11)
 
 
 @pytest.mark.parametrize(

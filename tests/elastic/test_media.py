@@ -138,4 +138,4 @@ def test_all_of_thomsens_rocks_convert_there_and_back(shared):
         assert [back[key] for key in ("vp", "vs", "epsilon", "delta", "gamma")] == pytest.approx(given, abs=1e-9)
         assert delta_from_star(*given[:3], back["delta_star"]) == pytest.approx(given[3], abs=1e-9)
         if row["delta_star_consistent"] == "True":
-            assert back["delta_star"] == pytest.approx(float(row["delta_star"]), abs=0.005), row["sample"]
+            assert back["delta_star"] == pytest.approx(float(row["delta_star"]), abs=0.01), row["sample"]

@@ -107,7 +107,7 @@ def eigen(m: Symmetric) -> tuple[Vector, Vector, Vector, Vector]:
     largest = determinant >= 0
     # The root of x³ − 3x = r in [√3, 2]: a cubic guess, then one step of Halley's method.
     r = abs(determinant)
-    x = 1.7320662 + r * (0.16611264 + r * (-0.02148463 + r * 0.00271355))
+    x = 1.73218076 + r * (0.16522699 + r * (-0.02032373 + r * 0.00234499))
     value, slope = x * (x * x - 3) - r, 3 * (x * x - 1)
     x -= value * slope / (slope * slope - 3 * x * value)
     x = x if largest else -x

@@ -6,6 +6,9 @@ speeds in km/s.
 """
 
 from math import sqrt
+from typing import cast
+
+import numpy as np
 
 from birefringe.arrays import Array
 from birefringe.elastic._christoffel import Vector, helper, inlined, scaled
@@ -28,6 +31,9 @@ COEFFICIENTS, SPEED, ISOTROPIC, FOLDED, MEDIUM_SIZE = 36, 72, 74, 75, 76
 
 # The gap below which two shear waves count as one.
 DEGENERATE = 1e-10
+
+# Plain `True` would compile each callee again for the literal.
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 
 @inlined

@@ -29,6 +29,7 @@ from birefringe.rays._bundle import (
     SPARE,
     SPEED,
     TIME,
+    YES,
     Q,
     get,
     put,
@@ -101,6 +102,16 @@ def _begin_step(ray: Array) -> None:
 
 
 @helper
+def _add_legs(media: Array, bundle: Array, shear: bool, follow: bool) -> None:
+    for index in range(len(media)):
+        medium = media[index]
+        if medium[ISOTROPIC]:
+            _isotropic_legs(bundle[0], bundle[index + 1], medium[SPEED + int(shear)] ** 2)
+        else:
+            _anisotropic_legs(bundle[0], bundle[index + 1], medium, medium[COEFFICIENTS:], 1.0 * follow)
+
+
+@helper
 def _solve_step(ray: Array) -> None:
     for lane in range(LANES):
         ray[MISS + lane] = max(ray[MISS + lane], max(abs(ray[X1 + lane]), abs(ray[X2 + lane])))
@@ -144,6 +155,39 @@ def _move_legs(ray: Array, leg: Array) -> None:
 
 
 @helper
+def _settle_legs(ray: Array, leg: Array) -> None:
+    for lane in range(LANES):
+        s, height, speed = slowness(ray, leg, lane), leg[HEIGHT + lane], leg[GROUP + 2 * LANES + lane]
+        if height * speed > 0:
+            limit = MAX_SLOWNESS_CHANGE * sqrt(dot(s, s))
+            leg[Q + lane] += min(max(leg[Q_STEP + lane], -limit), limit)
+            leg[TIME + lane] = min(max(height / speed, leg[TIME + lane] / 2), leg[TIME + lane] * 2)
+
+
+@helper
+def settle_on_sheets(media: Array, bundle: Array) -> None:
+    """Bring a shear start onto its sheets, first by scaling whole rays and then leg by leg, without re-aiming it."""
+    ray = bundle[0]
+    _begin_step(ray)
+    _add_legs(media, bundle, YES, YES)
+    for lane in range(LANES):
+        total = mean = 0.0
+        for row in range(1, len(bundle)):
+            leg = bundle[row]
+            total += leg[TIME + lane]
+            mean += leg[TIME + lane] * dot(get(leg, GROUP + lane), slowness(ray, leg, lane))
+        scale = sqrt(total / mean)
+        ray[P1 + lane] *= scale
+        ray[P2 + lane] *= scale
+        for row in range(1, len(bundle)):
+            bundle[row, Q + lane] *= scale
+    for _ in range(3):
+        _add_legs(media, bundle, YES, YES)
+        for row in range(1, len(bundle)):
+            _settle_legs(ray, bundle[row])
+
+
+@helper
 def converge(media: Array, bundle: Array, shear: bool, follow: bool) -> None:
     """Iterate a bundle until every ray's MISS is below the tolerance, or for as long as is worth while.
 
@@ -156,12 +200,7 @@ def converge(media: Array, bundle: Array, shear: bool, follow: bool) -> None:
         put(ray, LAST + lane, (0.0, 0.0, 0.0))
     for step in range(MAX_STEPS + 1):
         _begin_step(ray)
-        for index in range(len(media)):
-            medium = media[index]
-            if medium[ISOTROPIC]:
-                _isotropic_legs(ray, bundle[index + 1], medium[SPEED + int(shear)] ** 2)
-            else:
-                _anisotropic_legs(ray, bundle[index + 1], medium, medium[COEFFICIENTS:], 1.0 * follow)
+        _add_legs(media, bundle, shear, follow)
         _solve_step(ray)
         moving = False
         for lane in range(LANES):

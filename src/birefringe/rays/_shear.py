@@ -1,7 +1,5 @@
 """Both shear rays of a bundle, with second attempts near singularities and a search of the branches of cusps."""
 
-import numpy as np
-
 from birefringe.arrays import Array
 from birefringe.elastic._christoffel import Vector, combine, dot, helper, inlined, scaled
 from birefringe.rays._bundle import (
@@ -11,12 +9,14 @@ from birefringe.rays._bundle import (
     FOLDED,
     GAP,
     LANES,
+    NO,
     NORTH,
     P1,
     P2,
     POLARIZATION,
     SPEED,
     TIME,
+    YES,
     Q,
     copy_bundle,
     copy_lane,
@@ -24,16 +24,16 @@ from birefringe.rays._bundle import (
     put,
     unit,
 )  # fmt: skip
-from birefringe.rays._newton import arrived, converge
+from birefringe.rays._newton import arrived, converge, settle_on_sheets
 from birefringe.rays._polarization import name_shear_waves
 from birefringe.rays._start import isotropic_start
 
 # Bundles of the work space: the three waves, the two shear waves' starts, and one for further attempts.
 FIRST_START, TRIAL, BUNDLES = 3, 5, 6
-# Tangents of the angles by which further starts are turned, to find every branch of a fold.
-TURNS = (0.25, -0.25, 0.55, -0.55)
-# Plain `True` would compile each callee again for the literal.
-YES, NO = np.bool_(True), np.bool_(False)
+# Tangents of the angles by which further starts are turned. The first few find out whether there is a fold; the rest
+# then find its middle branch, which only a close start reaches.
+TURNS = (0.25, -0.25, 0.55, -0.55, 1.0, -1.0, *(0.07 * step * side for step in range(1, 13) for side in (1, -1)))
+SCOUTS = 6
 
 
 @helper
@@ -76,16 +76,32 @@ def _turned_start(media: Array, start: Array, trial: Array, turn: float) -> None
 
 
 @helper
-def _search_branches(media: Array, start: Array, best: Array, trial: Array, picks: Array) -> None:
+def _same_wave(trial: Array, start: Array, twin: Array, lane: int) -> bool:
+    """Whether every leg is still polarized more like its own start than like the other shear wave's."""
+    for row in range(1, len(start)):
+        u = _polarization(trial, row, lane)
+        strayed = abs(dot(u, _polarization(twin, row, lane))) > abs(dot(u, _polarization(start, row, lane)))
+        if strayed and start[row, GAP + lane] > DEGENERATE:
+            return False
+    return True
+
+
+@helper
+def _search_branches(media: Array, start: Array, twin: Array, best: Array, trial: Array, picks: Array) -> None:
     """Keep in ``best`` the branch whose time is nearest to each lane's pick."""
-    for turn in TURNS:
+    several = False
+    for attempt, turn in enumerate(TURNS):
+        if attempt == SCOUTS and not several:
+            return
         _turned_start(media, start, trial, turn)
+        settle_on_sheets(media, trial)
         converge(media, trial, YES, YES)
         for lane in range(LANES):
-            main = _dominant(start, lane)
-            same_wave = abs(dot(_polarization(trial, main, lane), _polarization(start, main, lane))) > 0.6
-            nearer = abs(trial[0, ARRIVAL + lane] - picks[lane]) < abs(best[0, ARRIVAL + lane] - picks[lane]) - 1e-12
-            if arrived(trial[0], lane) and same_wave and (nearer or not arrived(best[0], lane)):
+            if not (arrived(trial[0], lane) and _same_wave(trial, start, twin, lane)):
+                continue
+            time, held = trial[0, ARRIVAL + lane], best[0, ARRIVAL + lane]
+            several = several or abs(time - held) > 1e-10
+            if not arrived(best[0], lane) or abs(time - picks[lane]) < abs(held - picks[lane]) - 1e-12:
                 copy_lane(trial, best, lane)
 
 
@@ -118,6 +134,8 @@ def trace_shear(media: Array, work: Array, picks: Array) -> None:
         converge(media, work[wave], YES, YES)
     for wave in (1, 2):
         start, retried = work[FIRST_START + wave - 1], False
+        if folded:
+            _search_branches(media, start, work[FIRST_START + 2 - wave], work[wave], trial, picks)
         for lane in range(LANES):
             if _lost(work, wave, lane):
                 if not retried:
@@ -125,5 +143,3 @@ def trace_shear(media: Array, work: Array, picks: Array) -> None:
                     converge(media, trial, YES, NO)
                     retried = True
                 copy_lane(trial, work[wave], lane)
-        if folded:
-            _search_branches(media, start, work[wave], trial, picks)

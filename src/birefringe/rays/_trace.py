@@ -16,6 +16,7 @@ from birefringe.rays._bundle import (
     LEG_SPARE,
     MEDIUM_SIZE,
     MISS,
+    NO,
     NORTH,
     POLARIZATION,
     TIME,
@@ -26,7 +27,7 @@ from birefringe.rays._bundle import (
 )  # fmt: skip
 from birefringe.rays._newton import converge
 from birefringe.rays._polarization import complete_polarizations
-from birefringe.rays._shear import BUNDLES, NO, trace_shear
+from birefringe.rays._shear import BUNDLES, trace_shear
 from birefringe.rays._sheets import describe
 from birefringe.rays._start import isotropic_start
 

@@ -22,17 +22,18 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62irefringe/v1/medium.proto\x12\rbirefringe.v1\"\x17\n\x15\x44\x65scribeMediumRequest\"\x18\n\x16\x44\x65scribeMediumResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x62irefringe/v1/medium.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\"^\n\x15\x44\x65scribeMediumRequest\x12&\n\x05model\x18\x01 \x01(\x0b\x32\x17.birefringe.v1.TextFile\x12\r\n\x05layer\x18\x02 \x01(\r\x12\x0e\n\x06report\x18\x03 \x01(\x08\"X\n\x16\x44\x65scribeMediumResponse\x12)\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x17.birefringe.v1.Findings\x12\x13\n\x0breport_html\x18\x02 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.medium_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_DESCRIBEMEDIUMREQUEST']._serialized_start=45
-  _globals['_DESCRIBEMEDIUMREQUEST']._serialized_end=68
-  _globals['_DESCRIBEMEDIUMRESPONSE']._serialized_start=70
-  _globals['_DESCRIBEMEDIUMRESPONSE']._serialized_end=94
+  _globals['_DESCRIBEMEDIUMREQUEST']._serialized_start=73
+  _globals['_DESCRIBEMEDIUMREQUEST']._serialized_end=167
+  _globals['_DESCRIBEMEDIUMRESPONSE']._serialized_start=169
+  _globals['_DESCRIBEMEDIUMRESPONSE']._serialized_end=257
 # @@protoc_insertion_point(module_scope)

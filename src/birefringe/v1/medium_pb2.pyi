@@ -3,6 +3,7 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 import builtins as _builtins
@@ -22,12 +23,27 @@ class DescribeMediumRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    MODEL_FIELD_NUMBER: _builtins.int
+    LAYER_FIELD_NUMBER: _builtins.int
+    REPORT_FIELD_NUMBER: _builtins.int
+    layer: _builtins.int
+    """The layer to describe, counted from 1. Zero means all of them."""
+    report: _builtins.bool
+    """Also draw velocity sheets and equal-area maps."""
+    @_builtins.property
+    def model(self) -> _common_pb2.TextFile:
+        """A model file."""
+
     def __init__(
         self,
+        *,
+        model: _common_pb2.TextFile | None = ...,
+        layer: _builtins.int = ...,
+        report: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["layer", b"layer", "model", b"model", "report", b"report"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -39,12 +55,23 @@ class DescribeMediumResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    FINDINGS_FIELD_NUMBER: _builtins.int
+    REPORT_HTML_FIELD_NUMBER: _builtins.int
+    report_html: _builtins.str
+    """A self-contained page, if one was asked for."""
+    @_builtins.property
+    def findings(self) -> _common_pb2.Findings:
+        """The summary's `layers` has each layer's symmetry, parameters, stiffness, cusps and singularities."""
+
     def __init__(
         self,
+        *,
+        findings: _common_pb2.Findings | None = ...,
+        report_html: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "report_html", b"report_html"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

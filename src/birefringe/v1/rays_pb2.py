@@ -22,17 +22,18 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62irefringe/v1/rays.proto\x12\rbirefringe.v1\"\x12\n\x10TraceRaysRequest\"\x13\n\x11TraceRaysResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x62irefringe/v1/rays.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\"g\n\x10TraceRaysRequest\x12&\n\x05model\x18\x01 \x01(\x0b\x32\x17.birefringe.v1.TextFile\x12+\n\x08geometry\x18\x02 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\">\n\x11TraceRaysResponse\x12)\n\x08\x66indings\x18\x01 \x01(\x0b\x32\x17.birefringe.v1.Findingsb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.rays_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_TRACERAYSREQUEST']._serialized_start=43
-  _globals['_TRACERAYSREQUEST']._serialized_end=61
-  _globals['_TRACERAYSRESPONSE']._serialized_start=63
-  _globals['_TRACERAYSRESPONSE']._serialized_end=82
+  _globals['_TRACERAYSREQUEST']._serialized_start=71
+  _globals['_TRACERAYSREQUEST']._serialized_end=174
+  _globals['_TRACERAYSRESPONSE']._serialized_start=176
+  _globals['_TRACERAYSRESPONSE']._serialized_end=238
 # @@protoc_insertion_point(module_scope)

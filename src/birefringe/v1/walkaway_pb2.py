@@ -22,19 +22,22 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from birefringe.v1 import common_pb2 as birefringe_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x62irefringe/v1/walkaway.proto\x12\rbirefringe.v1\"+\n\x15\x43omputeMoveoutRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"(\n\x12\x46itApparentRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\"(\n\x12StripLayersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x62irefringe/v1/walkaway.proto\x12\rbirefringe.v1\x1a\x1a\x62irefringe/v1/common.proto\"\xdd\x01\n\x15\x43omputeMoveoutRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12&\n\x05model\x18\x02 \x01(\x0b\x32\x17.birefringe.v1.TextFile\x12\x10\n\x08\x64\x65pths_m\x18\x03 \x03(\x01\x12\x11\n\toffsets_m\x18\x04 \x03(\x01\x12)\n\x06gather\x18\x05 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12\x0e\n\x06method\x18\x06 \x01(\t\x12\x18\n\x0bmax_stretch\x18\x07 \x01(\x01H\x00\x88\x01\x01\x42\x0e\n\x0c_max_stretch\"k\n\x0cLevelOptions\x12\x0e\n\x06\x64\x65pths\x18\x01 \x03(\x01\x12\x16\n\tmax_angle\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\n\n\x02vp\x18\x03 \x03(\x01\x12\n\n\x02vs\x18\x04 \x03(\x01\x12\r\n\x05vp_vs\x18\x05 \x03(\x01\x42\x0c\n\n_max_angle\"\x8f\x01\n\x12\x46itApparentRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12(\n\x05picks\x18\x02 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12+\n\x06levels\x18\x03 \x01(\x0b\x32\x1b.birefringe.v1.LevelOptions\x12\x0e\n\x06tilted\x18\x04 \x01(\x08\"\x7f\n\x12StripLayersRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12(\n\x05picks\x18\x02 \x01(\x0b\x32\x19.birefringe.v1.DatasetRef\x12+\n\x06levels\x18\x03 \x01(\x0b\x32\x1b.birefringe.v1.LevelOptionsb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'birefringe.v1.walkaway_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_COMPUTEMOVEOUTREQUEST']._serialized_start=47
-  _globals['_COMPUTEMOVEOUTREQUEST']._serialized_end=90
-  _globals['_FITAPPARENTREQUEST']._serialized_start=92
-  _globals['_FITAPPARENTREQUEST']._serialized_end=132
-  _globals['_STRIPLAYERSREQUEST']._serialized_start=134
-  _globals['_STRIPLAYERSREQUEST']._serialized_end=174
+  _globals['_COMPUTEMOVEOUTREQUEST']._serialized_start=76
+  _globals['_COMPUTEMOVEOUTREQUEST']._serialized_end=297
+  _globals['_LEVELOPTIONS']._serialized_start=299
+  _globals['_LEVELOPTIONS']._serialized_end=406
+  _globals['_FITAPPARENTREQUEST']._serialized_start=409
+  _globals['_FITAPPARENTREQUEST']._serialized_end=552
+  _globals['_STRIPLAYERSREQUEST']._serialized_start=554
+  _globals['_STRIPLAYERSREQUEST']._serialized_end=681
 # @@protoc_insertion_point(module_scope)

@@ -3,8 +3,11 @@
 isort:skip_file
 """
 
+from birefringe.v1 import common_pb2 as _common_pb2
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,43 +21,135 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class ComputeMoveoutRequest(_message.Message):
-    """The input of ForwardService.ComputeMoveout."""
+    """The input of ForwardService.ComputeMoveout. The result has the table `moveout`, or with a gather, corrected.sgy."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    DEPTHS_M_FIELD_NUMBER: _builtins.int
+    OFFSETS_M_FIELD_NUMBER: _builtins.int
+    GATHER_FIELD_NUMBER: _builtins.int
+    METHOD_FIELD_NUMBER: _builtins.int
+    MAX_STRETCH_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    method: _builtins.str
+    """How to correct it: `exact` (the default), `thomsen` or `li`."""
+    max_stretch: _builtins.float
+    """Samples stretched by more than this fraction are muted. The default is 0.5."""
+    @_builtins.property
+    def model(self) -> _common_pb2.TextFile:
+        """A model of VTI layers."""
+
+    @_builtins.property
+    def depths_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Reflector depths for the table. By default, the model's interfaces."""
+
+    @_builtins.property
+    def offsets_m(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Offsets for the table. By default, eleven up to twice the greatest depth."""
+
+    @_builtins.property
+    def gather(self) -> _common_pb2.DatasetRef:
+        """A SEG-Y file to correct."""
+
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        model: _common_pb2.TextFile | None = ...,
+        depths_m: _abc.Iterable[_builtins.float] | None = ...,
+        offsets_m: _abc.Iterable[_builtins.float] | None = ...,
+        gather: _common_pb2.DatasetRef | None = ...,
+        method: _builtins.str = ...,
+        max_stretch: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "gather", b"gather", "max_stretch", b"max_stretch", "model", b"model"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch", "depths_m", b"depths_m", "gather", b"gather", "max_stretch", b"max_stretch", "method", b"method", "model", b"model", "offsets_m", b"offsets_m", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__max_stretch: _TypeAlias = _typing.Literal["max_stretch"]  # noqa: Y015
+    _WhichOneofArgType__max_stretch: _TypeAlias = _typing.Literal["_max_stretch", b"_max_stretch"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_stretch) -> _WhichOneofReturnType__max_stretch | None: ...
 
 Global___ComputeMoveoutRequest: _TypeAlias = ComputeMoveoutRequest  # noqa: Y015
 
 @_typing.final
+class LevelOptions(_message.Message):
+    """Which picks to use, and what is known already. A list holds one value for all levels, or one for each."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEPTHS_FIELD_NUMBER: _builtins.int
+    MAX_ANGLE_FIELD_NUMBER: _builtins.int
+    VP_FIELD_NUMBER: _builtins.int
+    VS_FIELD_NUMBER: _builtins.int
+    VP_VS_FIELD_NUMBER: _builtins.int
+    max_angle: _builtins.float
+    """Leave out picks whose straight path is further from vertical than this many degrees."""
+    @_builtins.property
+    def depths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The levels to use, in metres. By default, all."""
+
+    @_builtins.property
+    def vp(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Known speeds along the axis, in m/s."""
+
+    @_builtins.property
+    def vs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    @_builtins.property
+    def vp_vs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]: ...
+    def __init__(
+        self,
+        *,
+        depths: _abc.Iterable[_builtins.float] | None = ...,
+        max_angle: _builtins.float | None = ...,
+        vp: _abc.Iterable[_builtins.float] | None = ...,
+        vs: _abc.Iterable[_builtins.float] | None = ...,
+        vp_vs: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_angle", b"_max_angle", "max_angle", b"max_angle"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_angle", b"_max_angle", "depths", b"depths", "max_angle", b"max_angle", "vp", b"vp", "vp_vs", b"vp_vs", "vs", b"vs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_angle: _TypeAlias = _typing.Literal["max_angle"]  # noqa: Y015
+    _WhichOneofArgType__max_angle: _TypeAlias = _typing.Literal["_max_angle", b"_max_angle"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_angle) -> _WhichOneofReturnType__max_angle | None: ...
+
+Global___LevelOptions: _TypeAlias = LevelOptions  # noqa: Y015
+
+@_typing.final
 class FitApparentRequest(_message.Message):
-    """The input of InversionService.FitApparent."""
+    """The input of InversionService.FitApparent. The result has the tables `apparent` and `fit`, and a report."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    PICKS_FIELD_NUMBER: _builtins.int
+    LEVELS_FIELD_NUMBER: _builtins.int
+    TILTED_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    tilted: _builtins.bool
+    """Find the tilt of the axis too."""
+    @_builtins.property
+    def picks(self) -> _common_pb2.DatasetRef:
+        """A table of picks, as for the `traveltimes` data kind."""
+
+    @_builtins.property
+    def levels(self) -> Global___LevelOptions: ...
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        picks: _common_pb2.DatasetRef | None = ...,
+        levels: Global___LevelOptions | None = ...,
+        tilted: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["levels", b"levels", "picks", b"picks"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["levels", b"levels", "picks", b"picks", "request_id", b"request_id", "tilted", b"tilted"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -62,21 +157,31 @@ Global___FitApparentRequest: _TypeAlias = FitApparentRequest  # noqa: Y015
 
 @_typing.final
 class StripLayersRequest(_message.Message):
-    """The input of InversionService.StripLayers."""
+    """The input of InversionService.StripLayers. The result has the table `intervals`, and a report."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    PICKS_FIELD_NUMBER: _builtins.int
+    LEVELS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional. Sending the same id again returns the first operation instead of starting another."""
+    @_builtins.property
+    def picks(self) -> _common_pb2.DatasetRef:
+        """A table of picks, as for the `traveltimes` data kind."""
+
+    @_builtins.property
+    def levels(self) -> Global___LevelOptions: ...
     def __init__(
         self,
         *,
         request_id: _builtins.str = ...,
+        picks: _common_pb2.DatasetRef | None = ...,
+        levels: Global___LevelOptions | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["levels", b"levels", "picks", b"picks"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["levels", b"levels", "picks", b"picks", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

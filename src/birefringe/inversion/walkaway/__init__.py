@@ -1,0 +1,1 @@
+"""Thomsen parameters from walkaway picks, level by level (Li 2002)."""
