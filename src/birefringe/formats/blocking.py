@@ -121,7 +121,7 @@ def _sound_samples(depth: Array, rock: Array, options: LogOptions, name: str, wa
     # A shear speed above 0.866 vp would need a negative bulk modulus.
     possible = ((rock >= low) & (rock <= high)).all(axis=1) & (rock[:, 1] < 0.86 * rock[:, 0])
     nulls, impossible = np.count_nonzero(within & null), np.count_nonzero(within & ~null & ~possible)
-    losses = f"{nulls:,} of {within.sum():,} samples hold a null, and {impossible:,} values that no rock has"
+    losses = f"{nulls:,} of {within.sum():,} samples hold a null and {impossible:,} an impossible value"
     if not (sound := within & possible).any():
         raise InputError(f"{name}: {losses}, which leaves none; check the curves and their units")
     if nulls or impossible:

@@ -2,7 +2,6 @@
 
 import io
 import struct
-import warnings
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -12,10 +11,15 @@ import numpy as np
 from birefringe import limits
 from birefringe.arrays import Array
 from birefringe.errors import InputError
+from birefringe.formats.foreign import foreign_parser
 from birefringe.formats.source import Source
 from birefringe.formats.text import read_whole
 
 _SAC_HEADER_BYTES = 632
+# Instrument codes, the middle letter of a SEED channel.
+_OTHER_SENSORS = "CDEIKMW"
+# By miniSEED encoding, for those that do not compress.
+_SAMPLE_BYTES = {0: 1, 1: 2, 2: 3, 3: 4, 4: 4, 5: 8, 12: 3, 13: 2, 14: 2, 16: 2, 30: 2, 32: 2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +72,11 @@ def read_sac(source: Source) -> Channel:
     size = _SAC_HEADER_BYTES + 4 * samples
     if samples < 1 or size > len(content):
         raise InputError(f"{source.name}: is truncated: its header promises {samples:,} samples; copy it again")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            sac = SACTrace.read(io.BytesIO(content[:size]))
-            evenly_sampled = sac.iftype in ("itime", None) and sac.leven is not False
-            channel = _sac_channel(sac, source.name)
-    except Exception as error:
-        raise InputError(f"{source.name}: has a damaged SAC header; export it again") from error
-    if not evenly_sampled:
-        raise InputError(f"{source.name}: is not an evenly sampled time series; export it as one")
+    with foreign_parser(f"{source.name}: has a damaged SAC header; export it again"):
+        sac = SACTrace.read(io.BytesIO(content[:size]))
+        if sac.iftype not in ("itime", None) or sac.leven is False:
+            raise InputError(f"{source.name}: is not an evenly sampled time series; export it as one")
+        channel = _sac_channel(sac, source.name)
     return _checked(channel)
 
 
@@ -93,25 +93,59 @@ def read_miniseed(source: Source) -> list[Channel]:
     from obspy.io.mseed.core import _read_mseed
 
     content = read_whole(source)
-    try:
-        with warnings.catch_warnings(record=True, action="always") as heard:
-            headers = _read_mseed(io.BytesIO(content), headonly=True)
-            counts = [trace.stats.npts for trace in headers]
-            limits.check(max(counts), limits.MAX_SAMPLES, "samples", source.name, "cut it around the arrival")
-            limits.check(sum(counts), limits.MAX_HELD_SAMPLES, "samples in all", source.name, "split the file")
-            stream = _read_mseed(io.BytesIO(content))
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{source.name}: is a damaged or truncated miniSEED file; fetch it again") from error
+    refusal = f"{source.name}: has damaged or truncated miniSEED records; fetch it again"
+    with foreign_parser(refusal) as heard:
+        records, samples = _sound_records(content, source.name)
+        stream = _read_mseed(io.BytesIO(records)) if records else []
+        channels = [_miniseed_channel(trace, source.name) for trace in stream if _is_waveform(trace)]
     # ObsPy only warns of records that it skipped, or that failed their integrity check.
-    decoded = sum(trace.stats.mseed.number_of_records * trace.stats.mseed.record_length for trace in headers)
-    if any("InternalMSEED" in warning.category.__name__ for warning in heard or ()) or (len(content) - decoded) % 128:
-        raise InputError(f"{source.name}: has damaged or truncated miniSEED records; fetch it again")
-    channels = [_miniseed_channel(trace, source.name) for trace in stream if trace.data.dtype.kind in "if"]
+    if sum(len(trace.data) for trace in stream) != samples or any("integrity" in str(it.message) for it in heard):
+        raise InputError(refusal)
     if not channels:
         raise InputError(f"{source.name}: holds no waveforms; check that it is the right file")
     return [_checked(channel) for channel in channels]
+
+
+def _sound_records(content: bytes, name: str) -> tuple[bytes, int]:
+    """The records that hold samples, and how many. libmseed trusts headers, and drops a cut record in silence."""
+    records, start, total = [], 0, 0
+    while start < len(content):
+        if not content[start + 6 : start + 128].strip(b" \0"):
+            start += 128
+            continue
+        length, samples = _record_size(content, start)
+        if not length or start + length > len(content):
+            raise InputError(f"{name}: the miniSEED record at byte {start:,} is damaged or truncated; fetch it again")
+        if samples:
+            # ObsPy cannot relay a message about a record whose names are not ASCII.
+            names = content[start + 8 : start + 20].decode("latin-1").encode("ascii", errors="replace")
+            records += [content[start : start + 8], names, content[start + 20 : start + length]]
+        start, total = start + length, total + samples
+    limits.check(total, limits.MAX_HELD_SAMPLES, "samples in all", name, "cut it around the arrival")
+    return b"".join(records), total
+
+
+def _record_size(content: bytes, start: int) -> tuple[int, int]:
+    """The bytes and samples in a record, by its blockette 1000; zeros if they cannot be right."""
+    head = content[start : start + 48]
+    if not is_miniseed(head):
+        return 0, 0
+    year, day = struct.unpack_from(">HH", head, 20)
+    order = ">" if 1900 <= year <= 2100 and 1 <= day <= 366 else "<"
+    samples, data, blockette = struct.unpack_from(f"{order}H12xHH", head, 30)
+    for _ in range(head[39]):
+        kind, following, encoding, _, power = struct.unpack_from(f"{order}HHBBB", content, start + blockette)
+        if kind == 1000:
+            fits = 7 <= power <= 20 and data + samples * _SAMPLE_BYTES.get(encoding, 0.5) <= 2**power
+            return (2**power, samples) if fits else (0, 0)
+        blockette = following
+    return 0, 0
+
+
+def _is_waveform(trace: Any) -> bool:
+    """A station's file may also hold its log, and sensors of pressure, temperature, clock quality and the like."""
+    other_sensor = len(trace.stats.channel) == 3 and trace.stats.channel[1] in _OTHER_SENSORS
+    return trace.data.dtype.kind in "if" and trace.stats.sampling_rate > 0 and not other_sensor
 
 
 def _miniseed_channel(trace: Any, name: str) -> Channel:

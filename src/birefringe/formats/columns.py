@@ -36,8 +36,6 @@ def find_header(sheets: list[Sheet], required: Sequence[str], optional: Sequence
     if not headers:
         raise InputError(f"{name}: is empty; it needs a header row with {', '.join(required or optional)}")
     best = max(headers, key=_score)
-    if not best.found and not _score(best)[1]:
-        raise InputError(f"{name}: has no header row that names {', '.join(required or optional)}; add one")
     _check(best, required, optional)
     rivals = [header for header in headers if header.found and header.found.keys() >= set(required)]
     if len(rivals) > 1 and not best.sheet.delimiter:
@@ -101,16 +99,18 @@ def _check(header: Header, required: Sequence[str], optional: Sequence[str]) -> 
         if len(places) > 1:
             first, second = (header.cells[place] for place, _ in places[:2])
             raise InputError(f"{header.where}: columns '{first}' and '{second}' both give {column}; remove one")
-        if places:
-            continue
         # An optional column that is passed over for its spelling would change the answer in silence.
-        if (label := _near_miss(column, list(spare))) is not None:
+        if not places and (label := _near_miss(column, list(spare))) is not None:
             raise InputError(
                 f"{header.where}: column '{spare[label]:.60}' is misspelt, or its unit is missing or unknown; "
                 f"name it with its unit, as in {column}"
             )
-        if column in required:
-            raise InputError(f"{header.where}: there is no column {column}; the table needs {', '.join(required)}")
+    if not header.found:
+        raise InputError(
+            f"{header.sheet.name}: has no header row that names {', '.join(required or optional)}; add one"
+        )
+    if missing := [column for column in required if column not in header.found]:
+        raise InputError(f"{header.where}: there is no column {missing[0]}; the table needs {', '.join(required)}")
 
 
 def _near_miss(column: str, labels: list[str]) -> str | None:

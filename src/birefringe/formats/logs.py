@@ -3,7 +3,6 @@
 import io
 import logging
 import re
-import warnings
 from array import array
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from birefringe import limits
 from birefringe.arrays import Array
 from birefringe.errors import InputError
 from birefringe.formats import units
+from birefringe.formats.foreign import foreign_parser
 from birefringe.formats.source import MemorySource, Source
 from birefringe.formats.text import decode_text
 
@@ -131,12 +131,9 @@ def _parse_header(text: str, name: str) -> Any:
     limits.check(len(text), 2**20, "characters of header", name, "export it with fewer parameters")
     # lasio knows a section only by its capital letter.
     text = re.sub(r"(?m)^[ \t]*~[a-z]", lambda opening: opening.group().upper(), text)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            # A stream, because lasio takes a string for a path or an address.
-            header = lasio.read(io.StringIO(text), ignore_data=True, ignore_header_errors=True)
-    except Exception as error:
-        raise InputError(f"{name}: has a damaged LAS header; export it again as LAS 2.0") from error
+    with foreign_parser(f"{name}: has a damaged LAS header; export it again as LAS 2.0"):
+        # A stream, because lasio takes a string for a path or an address.
+        header = lasio.read(io.StringIO(text), ignore_data=True, ignore_header_errors=True)
     if str(header.version.get("VERS").value).startswith("3"):
         raise InputError(f"{name}: is LAS 3, which cannot be read; export it as LAS 2.0")
     if not header.curves:

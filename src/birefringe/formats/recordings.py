@@ -1,5 +1,6 @@
 """The one way in for recordings: SEG-Y, SEG-2, SAC and miniSEED, told apart by content."""
 
+import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -102,8 +103,9 @@ def recording_format(source: Source) -> str | None:
 def _recognised(source: Source) -> str:
     if kind := recording_format(source):
         return kind
-    if source.read(0, 3) == b"MS\x03":
-        raise InputError(f"{source.name}: is miniSEED 3, which cannot be read; convert it to miniSEED 2 or SAC")
+    for pattern, format in ((rb"MS\x03", "miniSEED 3"), (rb"\d{6}V[ *]0", "a full SEED volume")):
+        if re.match(pattern, source.read(0, 16)):
+            raise InputError(f"{source.name}: is {format}, which cannot be read; convert it to miniSEED 2 or SAC")
     if source.size < structure.FILE_HEADER_BYTES:
         raise InputError(
             f"{source.name}: is truncated at {source.size:,} bytes, or is not SEG-Y, SEG-2, SAC or miniSEED; "

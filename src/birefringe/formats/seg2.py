@@ -3,7 +3,6 @@
 import io
 import re
 import struct
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ from birefringe.arrays import Array, Table
 from birefringe.errors import InputError
 from birefringe.formats.segy.headers import RECEIVER_CODES
 from birefringe.formats.segy.layout import SegyLayout
+from birefringe.formats.foreign import foreign_parser
 from birefringe.formats.source import Source
 from birefringe.formats.text import read_whole
 from birefringe.formats.units import LENGTH
@@ -105,14 +105,9 @@ def _decode(source: Source) -> list[Any]:
     from obspy.io.seg2.seg2 import SEG2
 
     content = read_whole(source)
-    try:
+    with foreign_parser(f"{source.name}: is a damaged or truncated SEG-2 file; copy or export it again"):
         _check_sizes(content, source.name)
-        with warnings.catch_warnings(action="ignore"):
-            return list(SEG2().read_file(io.BytesIO(content)))
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{source.name}: is a damaged or truncated SEG-2 file; copy or export it again") from error
+        return list(SEG2().read_file(io.BytesIO(content)))
 
 
 def _check_sizes(content: bytes, name: str) -> None:

@@ -3,15 +3,16 @@
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import count, islice
 from typing import Any, TypeAlias
 
 from birefringe import limits
 from birefringe.errors import InputError
+from birefringe.formats.foreign import foreign_parser
 from birefringe.formats.source import Source
 from birefringe.formats.text import decode_text, read_whole
 
@@ -19,6 +20,8 @@ from birefringe.formats.text import decode_text, read_whole
 Row: TypeAlias = tuple[int, list[str]]
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_BATCH_ROWS = 200
+_DAMAGED = "is not a readable xlsx workbook; save it again as xlsx or CSV"
 _SPLIT_IT = "split the table"
 
 
@@ -70,15 +73,10 @@ def _worksheets(source: Source) -> list[Sheet]:
     import openpyxl
 
     content = io.BytesIO(read_whole(source))
-    try:
+    with foreign_parser(f"{source.name}: {_DAMAGED}"):
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(content).infolist())
         limits.check(unpacked, limits.MAX_WHOLE_FILE_BYTES, "bytes once unpacked", source.name, "save it as CSV")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception as error:
-        raise _damaged(source.name) from error
+        book = openpyxl.load_workbook(content, read_only=True, data_only=True)
     shown = {f"{source.name}, sheet '{page.title}'": page for page in book.worksheets if page.sheet_state == "visible"}
     return [Sheet(name, "", partial(_worksheet_rows, page, name)) for name, page in shown.items()]
 
@@ -86,21 +84,18 @@ def _worksheets(source: Source) -> list[Sheet]:
 def _worksheet_rows(page: Any, name: str) -> Iterator[Row]:
     # The size that a sheet declares is often wrong.
     page.reset_dimensions()
-    try:
-        for line, values in enumerate(page.iter_rows(values_only=True), 1):
-            limits.check(line - 1, limits.MAX_TABLE_ROWS, "rows", name, _SPLIT_IT)
+    rows = page.iter_rows(values_only=True)
+    for first in count(1, _BATCH_ROWS):
+        with foreign_parser(f"{name}: {_DAMAGED}"):
+            batch = list(islice(rows, _BATCH_ROWS))
+        if not batch:
+            return
+        limits.check(first + len(batch) - 2, limits.MAX_TABLE_ROWS, "rows", name, _SPLIT_IT)
+        for line, values in enumerate(batch, first):
             if any(cells := [_cell_text(value) for value in values[: limits.MAX_TABLE_COLUMNS]]):
                 yield line, cells
-    except InputError:
-        raise
-    except Exception as error:
-        raise _damaged(name) from error
 
 
 def _cell_text(value: Any) -> str:
     # The exponent marks a stored number as beyond any doubt about separators.
     return "" if value is None else f"{value:.16e}" if isinstance(value, float) else str(value).strip()
-
-
-def _damaged(name: str) -> InputError:
-    return InputError(f"{name}: is not a readable xlsx workbook; save it again as xlsx or CSV")

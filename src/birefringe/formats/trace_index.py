@@ -101,10 +101,11 @@ def _usable(scan: _Scan, layout: SegyLayout, name: str, warnings: list[str]) -> 
         "a code for dead or dummy in bytes 29-30; if the codes mean components, give receiver_codes": scan.dead,
         f"no row in {layout.geometry_file}": ~scan.listed,
     }
-    use = receiver != SKIPPED
+    if not (use := receiver != SKIPPED).any():
+        raise InputError(f"{name}: no trace can be used: all are marked aux; name their components")
     for cause, lost in causes.items():
         count = np.count_nonzero(use & lost)
-        if not (use & ~lost & ~scan.dead).any() and (count or not use.any()):
+        if count and not (use & ~lost & ~scan.dead).any():
             raise InputError(f"{name}: no trace can be used: {count:,} of {len(use):,} have {cause}")
         if count:
             warnings.append(f"{name}: {count:,} of {len(use):,} traces are left out, having {cause}")
