@@ -136,7 +136,7 @@ def _as_known(
 
 
 def _departs(departure: Bearings) -> Array:
-    return (departure.weight > 0) & (np.abs(departure.angle) > 3 * np.sqrt(departure.variance) + 3)
+    return (departure.weight > 0) & (np.abs(departure.angle) > 3.5 * np.sqrt(departure.variance) + 3)
 
 
 def _has_spun(sightings: Sightings, ray: Bearings, shear: Bearings, departure: Bearings, sign: Array) -> bool:
@@ -147,14 +147,20 @@ def _has_spun(sightings: Sightings, ray: Bearings, shear: Bearings, departure: B
         return False
     if np.mean(sightings.pool(ray).variance[seen] < 6**2) > 0.5 or seen.sum() < 4 or not shear.weight.any():
         return True
-    # A fast direction that changes with depth also twists the matrix, but gradually, and no turn undoes all of it.
-    jumps = np.abs(turn_between(departure.angle[seen][1:], departure.angle[seen][:-1], 180))
-    asymmetric = np.mean(sightings.shear_column("asymmetry", sign)[shear.weight > 0]) > 1.5
-    return bool(np.median(jumps) > 10 or not asymmetric)
+    # A fast direction that changes with depth also twists the matrix, but gradually, and from nothing at the top.
+    angle, variance = departure.angle[seen], departure.variance[seen]
+    jumps = turn_between(angle[1:], angle[:-1], 180) ** 2 / (variance[1:] + variance[:-1] + 2.0**2)
+    if np.mean(jumps > 9) > 0.1 or np.mean(np.minimum(jumps, 9)) > 2:
+        return True
+    # No turn undoes all of that twist.
+    asymmetric = np.mean(sightings.shear_column("asymmetry", sign)[shear.weight > 0]) > 1.3
+    return bool(np.median(misfit[: max(len(misfit) // 6, 3)]) > 4 and not asymmetric)
 
 
 def _as_recorded(sightings: Sightings, given: Orientation, departure: Bearings, correct: bool) -> Orientation:
     rows, odd = sightings.levels.of_record, _departs(departure)
+    calm = np.abs(departure.angle) < 0.4 * np.abs(departure.angle[odd]).min(initial=np.inf)
+    lone = (np.abs(departure.angle) > 5 * np.sqrt(departure.variance) + 5) & np.roll(calm, 1) & np.roll(calm, -1) & odd
     where = describe_depths(sightings.levels.depths[odd])
     doubt = np.abs(departure.angle * odd)[rows]
     if np.mean(departure.variance < 15**2) < 0.3 and not odd.any():
@@ -164,7 +170,7 @@ def _as_recorded(sightings: Sightings, given: Orientation, departure: Bearings, 
         check = Check("tool orientation", "warning" if correct else "note", finding)
     elif not odd.any():
         check = Check("tool orientation", "passed", "The arrivals agree with the frame that the headers state.")
-    elif correct and (lone := odd & ~np.roll(odd, 1) & ~np.roll(odd, -1)).sum() == odd.sum():
+    elif correct and np.array_equal(odd, lone):
         check = Check("tool spin", "corrected", f"The tool had turned at {where}, and was oriented from the arrivals.")
         given = replace(given, azimuth=(given.azimuth + (departure.angle * lone)[rows]) % 360)
         doubt = np.sqrt(np.where(lone, departure.variance, 0))[rows]

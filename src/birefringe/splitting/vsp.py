@@ -1,7 +1,7 @@
 """From a raw multicomponent VSP to splitting measurements, with no picking by hand."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +20,6 @@ from birefringe.processing.ray_frame import unflatten
 from birefringe.processing.stations import shot_gathers
 from birefringe.processing.streaming import collect
 from birefringe.processing.wavefield import Batch, Plan, with_partners
-from birefringe.splitting.measurement import Splitting
 from birefringe.splitting.methods import METHODS, measure, method_name
 from birefringe.splitting.vsp_arrivals import (
     Flattener,
@@ -31,21 +30,15 @@ from birefringe.splitting.vsp_arrivals import (
 )
 from birefringe.splitting.vsp_checks import check_measurements
 from birefringe.splitting.vsp_exhibits import exhibits
-from birefringe.splitting.windows import NO_AZIMUTH
+from birefringe.splitting.vsp_errors import ESTIMATED, with_full_errors
 from birefringe.survey.gather import Survey
 from birefringe.survey.model import EarthModel
 
 # Levels between the two that a propagator method compares: fewer hold too little delay, and more share no ray.
 PROPAGATOR_LEVELS = 8
-# Waves of finite frequency differ from rays by about this much, however little the noise: degrees, periods, and a
-# share of the delay.
-LEAST_AZIMUTH_ERROR, LEAST_DELAY_ERROR, LEAST_RELATIVE_ERROR = 0.3, 0.002, 0.003
-# Balancing the sources and orienting the tool fit a little of the noise, which the residual then lacks.
-FITTED_NOISE = 1.05
 # How much of an error in the tool's azimuth reaches the answer, where it is not all of it.
 _TOOL_SHARE = {"alford": 0.5, "ltt": 0.0}
 _MEASURED = ("fast_azimuth_deg", "fast_azimuth_error_deg", "delay_ms", "delay_error_ms")
-_ESTIMATED = [entry.name for entry in fields(Splitting) if entry.name != "details"]
 _DETAILS = ("off_diagonal_energy", "asymmetry_deg")
 
 
@@ -118,7 +111,7 @@ def measure_vsp(
     require_records(plan.calibration)
     measurer = _Measurer(Flattener(plan.steps, options.balance, options.max_delay), method, options.cluster)
     columns = collect("measuring splitting", _measure, measurer, plan.batches(), plan.load, context)
-    columns |= _with_full_errors(columns, plan.calibration.pulse.dominant)
+    columns |= with_full_errors(columns, plan.calibration, reference)
     checks, columns["quality"], notes = check_measurements(columns, plan.calibration, reference)
     table = _table(columns, notes, plan, METHODS[method].needs_level_above)
     found = plan.findings(checks)
@@ -154,10 +147,10 @@ def _measure(measurer: _Measurer, batch: Batch) -> Table:
     azimuth, stretch = unflatten(measured.fast_azimuth, flat.normal)
     tool = _TOOL_SHARE.get(method, 1.0) * np.nan_to_num(known["tool_error"])
     tilt = 0.5 * flat.normal_error * np.tan(np.radians(incidence.clip(max=85)))
-    columns = {name: getattr(measured, name) for name in _ESTIMATED} | {
+    columns = {name: getattr(measured, name) for name in ESTIMATED} | {
         "fast_azimuth": wrap_axis(inline + azimuth),
         "fast_azimuth_error": stretch * measured.fast_azimuth_error,
-        "frame_error": np.hypot(stretch * np.hypot(tool, LEAST_AZIMUTH_ERROR), tilt),
+        "frame_error": np.hypot(stretch * tool, tilt),
         "spectrum": measured.spectrum.astype(np.float32),
         "repaired": known["repaired"],
         "noise_share": flat.noise_share,
@@ -168,24 +161,6 @@ def _measure(measurer: _Measurer, batch: Batch) -> Table:
     }
     columns |= {name: measured.details[name] for name in _DETAILS if name in measured.details}
     return {name: column[: batch.wanted] for name, column in columns.items()}
-
-
-def _with_full_errors(columns: Table, frequency: float) -> Table:
-    """The measurements and their grades, once the errors include what an estimator cannot see in one window."""
-    measured, noise = Splitting(**{name: columns[name] for name in _ESTIMATED}), columns["noise_share"]
-    # A window holds few independent samples, so one that fits better than the noise usually allows is only lucky.
-    fit = (measured.residual + 1e-9) / (noise + 1e-9)
-    usual = min(np.median(fit[np.isfinite(fit)]), 1) if np.isfinite(fit).any() else np.nan
-    luck = np.sqrt(np.clip(usual / fit, 1, 4)) * FITTED_NOISE
-    azimuth_error = np.hypot(luck * measured.fast_azimuth_error, columns["frame_error"])
-    least_delay = np.hypot(LEAST_DELAY_ERROR / frequency, LEAST_RELATIVE_ERROR * measured.delay)
-    return replace(
-        measured,
-        fast_azimuth_error=np.minimum(azimuth_error, NO_AZIMUTH),
-        delay_error=np.hypot(luck * measured.delay_error, least_delay),
-        # The errors already tell of the noise, so the grade marks only what noise cannot explain.
-        residual=np.maximum(measured.residual - 0.75 * np.minimum(noise, 0.5), 0),
-    ).to_table()
 
 
 def _table(columns: Table, notes: list[str], plan: Plan, between_levels: bool) -> Table:

@@ -7,10 +7,9 @@ from birefringe.arrays import Array, Table
 from birefringe.processing.calibration import Calibration
 from birefringe.processing.checks import Check
 from birefringe.processing.stations import describe_depths, shot_gathers
+from birefringe.splitting.vsp_errors import shear_wave_window
 from birefringe.survey.model import EarthModel
 
-# Degrees: the shear-wave window for a Poisson's ratio of 0.25.
-USUAL_WINDOW = 35.0
 # Degrees within which rays to different levels cross the rock alike, so that changes with depth are the rock's.
 NEAR_VERTICAL = 12.0
 
@@ -26,9 +25,12 @@ def check_measurements(
     skipped = columns["doubtful"].copy()
     for shot in (shot for shot in shots if len(shot) >= 5):
         skipped[shot] |= _jumps(columns["delay_ms"][shot], period_ms)
-    limit = _shear_wave_window(reference)
-    steep = measured & (np.fmax(columns["incidence_deg"], calibration.rays.takeoff) > limit)
-    quality = np.select([skipped | columns["repaired"], steep & (quality == "good")], ["poor", "fair"], quality)
+    limit = shear_wave_window(reference)
+    steep = measured & ((calibration.rays.takeoff > limit) | (columns["incidence_deg"] > max(limit, 45)))
+    distorted = steep & (calibration.rays.takeoff > limit) & (reference is not None and reference.free_surface)
+    quality = np.select(
+        [skipped | distorted | columns["repaired"], steep & (quality == "good")], ["poor", "fair"], quality
+    )
     notes = np.select([skipped, columns["on_edge"], steep], [1, 2, 3], 0)
     words = ("", "possible cycle skip", "the delay is the largest searched", "outside the shear-wave window")
     checks = [
@@ -65,22 +67,12 @@ def _describe_skips(skipped: Array, on_edge: Array) -> Check:
     return Check("cycle skips", "passed", "No delay has a rival, or jumps between neighbouring levels.")
 
 
-def _shear_wave_window(reference: EarthModel | None) -> float:
-    """Degrees of incidence, arcsin(Vs/Vp), beyond which a boundary shifts the phase of SV and so mimics splitting."""
-    if reference is None:
-        return USUAL_WINDOW
-    if len(reference) == 1 and not reference.free_surface:
-        return 90.0
-    stiffness = reference.stiffness[0]
-    return max(float(np.degrees(np.arcsin(np.sqrt(min(stiffness[3, 3] / stiffness[2, 2], 1))))), 20.0)
-
-
 def _describe_window(steep: int, measured: int, limit: float) -> Check:
     if not steep:
         return Check("shear-wave window", "passed", "No ray is so oblique that a boundary should distort it.")
     finding = (
         f"{steep} of {measured} rays are more than {limit:.0f}° from the vertical, where the surface and interfaces "
-        "can mimic splitting. They are graded no better than fair."
+        "can mimic splitting. They are graded fair at best, and poor if they leave a free surface so."
     )
     return Check("shear-wave window", "warning", finding)
 
