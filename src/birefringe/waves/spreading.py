@@ -8,39 +8,52 @@ from birefringe.arrays import Array
 from birefringe.elastic.stiffness import GPA, to_tensor
 from birefringe.rays.trace import Legs
 from birefringe.survey.model import EarthModel
+from birefringe.waves.plane_system import is_isotropic
 
 # A ray tube narrower than this share of an isotropic one is at a caustic, where ray amplitudes are unbounded.
 _NARROWEST = 0.05
+_VERTICAL = np.array([0.0, 0.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
-class Spreading:
-    factor: Array  # (pairs, 3 waves) s/m², complex: one over speed times distance for a straight isotropic ray
-    folded: Array  # (pairs, 3 waves): the wavefront is at or beyond a caustic
+class RayTube:
+    """Each leg's part in how a ray moves across a reference plane, in that plane's own two axes."""
+
+    width: Array  # (..., layers, 2, 2) m²/s: the change of position with slowness
+    plain_width: Array  # the same for an isotropic layer of the same speed
+    drift: Array  # (..., layers, 2) m
+
+    def spreading(self) -> tuple[Array, Array]:
+        """The stationary-phase factor of a sum of plane waves, and whether the ray is at or beyond a caustic.
+
+        The factor is complex, in s/m²: one over speed times distance for an isotropic ray normal to the plane.
+        """
+        width = self.width.sum(axis=-3)
+        area, least = np.linalg.det(width), _NARROWEST * np.linalg.det(self.plain_width.sum(axis=-3))
+        # Each caustic that the ray has touched turns the phase by 90°.
+        caustics = np.where(area < 0, 1, np.where(width[..., 0, 0] < 0, 2, 0))
+        return 1j**caustics / np.sqrt(np.maximum(np.abs(area), least)), (caustics > 0) | (area < least)
 
 
-def spreading(model: EarthModel, layers: Array, legs: Legs, normal: Array, frequency: float) -> Spreading:
-    """The stationary-phase factor of a sum of plane waves over slowness in the plane across ``normal``.
+def ray_tube(model: EarthModel, layers: Array, legs: Legs, frequency: float, normal: Array = _VERTICAL) -> RayTube:
+    """The tube of rays whose ``legs`` lie in ``layers``, seen in the plane across ``normal``.
 
-    ``legs`` holds just the ``layers`` crossed, in that order; ``normal`` is (pairs, 3 waves, 3). ``frequency`` in Hz
-    says how far apart the shear waves must be to count as two.
+    ``frequency`` in Hz says how far apart the shear waves must be to count as two.
     """
-    across = _plane_across(normal)
+    across, normal = _plane_across(normal)[..., None, :, :], normal[..., None, :]
     resolution = np.minimum(1 / (2 * np.pi * frequency * legs.time.sum(axis=-1)), 0.05)
-    width, plain_width = np.zeros((2, *normal.shape[:-1], 2, 2))
-    for step, layer in enumerate(layers):
-        group, time = legs.group[..., step, :], legs.time[..., step, None, None]
-        # A change of slowness in the plane brings one along the normal, to stay on the sheet.
-        lean = (group[..., None, :] @ across) / np.sum(group * normal, axis=-1)[..., None, None]
-        tangent = across - normal[..., None] * lean
-        tensor = to_tensor(model.stiffness[layer]) * GPA / model.density[layer]
-        curvature = _curvature(tensor, legs.slowness[..., step, :], legs.polarization[..., step, :], resolution)
-        width += time * (tangent.mT @ curvature @ tangent)
-        plain_width += time * np.sum(group**2, axis=-1)[..., None, None] * (tangent.mT @ tangent)
-    area, least = np.linalg.det(width), _NARROWEST * np.linalg.det(plain_width)
-    # Each caustic that the ray has touched turns the phase by 90°.
-    caustics = np.where(area < 0, 1, np.where(width[..., 0, 0] < 0, 2, 0))
-    return Spreading(1j**caustics / np.sqrt(np.maximum(np.abs(area), least)), (caustics > 0) | (area < least))
+    squared_speed = np.sum(legs.group**2, axis=-1)[..., None, None]
+    curvature = squared_speed * np.eye(3)
+    for step in np.flatnonzero(~is_isotropic(model.stiffness[layers])):
+        tensor = to_tensor(model.stiffness[layers[step]]) * GPA / model.density[layers[step]]
+        slowness, polarization = legs.slowness[..., step, :], legs.polarization[..., step, :]
+        curvature[..., step, :, :] = _curvature(tensor, slowness, polarization, resolution)
+    # A change of slowness in the plane brings one along the normal, to stay on the sheet.
+    sideways = legs.group[..., None, :] @ across
+    tangent = across - normal[..., None] * sideways / np.sum(legs.group * normal, axis=-1)[..., None, None]
+    time = legs.time[..., None, None]
+    width, plain_width = tangent.mT @ curvature @ tangent, squared_speed * (tangent.mT @ tangent)
+    return RayTube(time * width, time * plain_width, (time * sideways)[..., 0, :])
 
 
 def _plane_across(normal: Array) -> Array:
