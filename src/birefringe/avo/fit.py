@@ -26,7 +26,7 @@ VOLUMES = {
     "b1": "b1, the second harmonic of the logarithm",
     "b2": "b2, the fourth harmonic of the logarithm",
     "axis_azimuth": "Azimuth of the symmetry axis (the normal of the fractures) in degrees",
-    "strike_azimuth": "Strike of the fractures in degrees",
+    "strike_azimuth": "Strike of the fractures in degrees, within the interval mapped",
     "azimuth_error": "Standard error of the azimuth in degrees",
     "chi2": "Chi-square per degree of freedom",
 }
@@ -178,6 +178,8 @@ def _fit_block(plan: _Plan, block: Block) -> tuple[Array, tuple[Table, Tally, Ar
     times = plan.dt * np.arange(made.shape[-1])
     window = (times >= limits[0, ..., None] - 1e-9) & (times <= limits[1, ..., None] + 1e-9)
     table, tally = interval_strikes(found, window)
+    # Beside the interval lie its side lobes, whose strike is 90° wrong.
+    np.copyto(made[list(VOLUMES).index("strike_azimuth")], np.nan, where=~window)
     traces = block.first + np.arange(made.shape[1])
     places = {"trace": traces + 1, **{name: block.places[name] for name in ("inline", "crossline", "x", "y")}}
     return made, (places | table, tally, made[:, (traces >= plan.section.start) & (traces < plan.section.stop)])

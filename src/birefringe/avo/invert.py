@@ -173,12 +173,14 @@ def _quality(plan: _Plan, sample: Array) -> Table:
     """For each sector, over a sample of its traces."""
     unknowns, _ = plan.model(sample)
     background, rows = low_frequencies(unknowns, plan.dt, plan.low_cut), []
+    # About an even background, all that comes back is the data's own.
+    level = np.broadcast_to(background.mean(axis=-1, keepdims=True), background.shape)
     for members, inversion in plan.sectors:
         found, live = _invert_sector(inversion, sample[members], background)
         if not live.any():
             rows.append([np.nan] * 3)
             continue
-        contrast = _rms((found - background)[0][live])
+        contrast = _rms((_invert_sector(inversion, sample[members], level)[0] - level)[0][live])
         data = sample[members][:, live].astype(float)
         tie = np.broadcast_to(inversion.predict(unknowns)[0], live.shape)[live]
         # Far too large a contrast would overflow, and is refused anyway.

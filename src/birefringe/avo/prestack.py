@@ -98,7 +98,7 @@ class Inversion:
         self.gain = np.ascontiguousarray((inverse / peaks.T).transpose(1, 2, 0))
         self.resolution = (inverse @ forward).real
         self.low_cut = _half_point(np.fft.rfftfreq(self.length, dt), self.resolution[:, 1, 1])
-        self._taper_length = max(min(round(0.5 / (max(self.low_cut, 5.0) * dt)), samples // 8), 1)
+        self._taper_length = max(min(round(0.25 / (max(self.low_cut, 5.0) * dt)), samples // 8), 1)
 
     def predict(self, unknowns: Array) -> Array:
         """The stacks (angles, traces, samples) of ``unknowns`` (3, traces, samples)."""

@@ -51,6 +51,7 @@ def _sections_figure(findings: Findings) -> Picture:
         panels[2].plot(sections[levels["used"], mode].mean(axis=0), times, color=colour, label=name.lower())
     panels[0].set(ylabel="Two-way time from the reflector (ms)", ylim=(times[-1], times[0]))
     panels[2].set(title="Stacks", xlabel="Over the direct wave")
+    panels[2].locator_params(axis="x", nbins=2)
     panels[2].legend(fontsize=8)
     return Picture.of(
         figure, "Upgoing waves over the direct wave, at one gain. Grey levels are too near the reflector."
