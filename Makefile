@@ -16,6 +16,7 @@ test: install ## The quick tests
 
 test-slow: install ## The slower tests, the examples, the README's commands and clean installs
 	$(PYTEST) -m "slow and not cluster"
+	scripts/test-install.sh
 
 test-cluster: install ## Separate services, PostgreSQL, S3, Ray, Prometheus and the manifests
 	scripts/test-cluster.sh
@@ -25,6 +26,7 @@ lint: install ## Style, types, import directions, protos and stubs
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/buf lint
 	$(BIN)/python scripts/generate_stubs.py --check
 
 stubs: install ## Regenerate the gRPC stubs

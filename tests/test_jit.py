@@ -6,7 +6,8 @@ from birefringe import jit
 
 def test_a_cached_kernel_is_compiled_again_when_a_file_that_it_imports_changes(tmp_path, monkeypatch):
     (tmp_path / "outer_kernel.py").write_text(
-        "from birefringe.inner import VALUE\nfrom birefringe.jit import kernel\n@kernel\ndef answer():\n    return VALUE\n"
+        "from birefringe.inner import VALUE\nfrom birefringe.jit import kernel\n"
+        "@kernel\ndef answer():\n    return VALUE\n"
     )
     monkeypatch.setattr(jit, "__file__", str(tmp_path / "jit.py"))
     monkeypatch.syspath_prepend(tmp_path)

@@ -15,7 +15,7 @@ def model_text(*names):
     return "".join(LAYER.format(*ROCKS[name]) for name in names)
 
 
-# Li (2002), section 7.3: the offset, read from his graphs, at which equation 7.13 is first 2% wrong. 2000 m is his last.
+# Li (2002), section 7.3: the offset, from his graphs, at which equation 7.13 is first 2% wrong. He stops at 2000.
 @pytest.mark.parametrize(
     ("name", "printed"),
     [("Taylor sandstone", 1700), ("Dog Creek shale", 2000), ("Green River shale", 700), ("TISO2", 1600)],

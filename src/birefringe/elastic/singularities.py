@@ -1,5 +1,7 @@
 """Directions in which shear waves misbehave: where their speeds meet, and where their wavefronts fold."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from birefringe.angles import unit_vectors
@@ -30,7 +32,7 @@ def cusps(stiffness: Array, density: float) -> list[tuple[float, float]]:
     group = plane_section(stiffness, density, angles)[1][:, 1]
     ray = np.unwrap(np.degrees(np.arctan2(group[:, 0], group[:, 2])), period=360)
     turns = np.flatnonzero(np.diff(np.diff(ray) < 0)) + 1
-    folds = [(first, last) for first, last in zip(turns, turns[1:], strict=False) if ray[last] < ray[first]]
+    folds = [(first, last) for first, last in pairwise(turns) if ray[last] < ray[first]]
     return [
         (float(ray[last]), float(ray[first]))
         for first, last in folds
