@@ -249,4 +249,4 @@ def _read_pulse(source: Source) -> Pulse:
     dt = (times[-1] - times[0]) / (len(times) - 1)
     if dt <= 0 or np.abs(np.diff(times) - dt).max() > 0.1 * dt:
         raise InputError(f"{source.name}, column time_ms: times must rise in equal steps; resample the wavelet")
-    return Pulse(samples, dt, times[0]).trimmed()
+    return Pulse(samples, dt, times[0]).without_hiss()

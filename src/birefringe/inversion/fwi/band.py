@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from birefringe.arrays import Array
-from birefringe.execution import SERIAL, Context, ThreadExecutor
+from birefringe.execution import SERIAL, Context
 from birefringe.inversion.data.waveforms import Waveforms
 from birefringe.inversion.fwi.shot_fit import Run, ShotFit, shot_gradient, shot_residuals
 from birefringe.survey.geometry import Geometry
@@ -18,7 +18,7 @@ from birefringe.waves.fd._sweep import BUOYANCY
 from birefringe.waves.fd.adjoint import gradient_bytes
 from birefringe.waves.fd.clock import Clock
 from birefringe.waves.fd.grid import Grid
-from birefringe.waves.fd.memory import check_memory
+from birefringe.waves.fd.memory import Host
 from birefringe.waves.fd.scheme import Accuracy, choose_scheme
 
 # A run that is differenced changes the medium by this share: well above float32 rounding, and still linear.
@@ -123,12 +123,11 @@ class Band:
             yield result
 
     def _check_memory(self) -> None:
-        executor = self.context.executor
-        at_once = min(executor.workers, len(self._shots)) if isinstance(executor, ThreadExecutor) else 1
+        host = Host.of(self.context.executor)
         for block, fit in self._shots:
             grid = Grid.around(fit.shot, self.schemes[block])
             clock = Clock(fit.pulse, grid.scheme.dt, fit.shot.sampling.end)
-            check_memory(gradient_bytes(grid, clock.steps // clock.stride + 1), grid, at_once)
+            host.check(gradient_bytes(grid, clock.steps // clock.stride + 1), grid, len(self._shots))
 
 
 def corner(data: Waveforms, fraction: float) -> float:

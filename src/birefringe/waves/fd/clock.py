@@ -2,7 +2,7 @@
 
 Leapfrog steps at frequency w solve the equation exactly for frequency (2 / dt) sin(w dt / 2). Warping the source one
 way and the traces back therefore cancels the error of time stepping, and the step may be as long as stability allows
-(Koene, Robertsson, Broggini and Andersson 2018, Geophys. J. Int. 213, 169-180).
+(Koene et al. 2018, Eliminating time dispersion from seismic wave modeling, Geophys. J. Int.).
 """
 
 from dataclasses import dataclass
@@ -36,20 +36,22 @@ class Clock:
 
     def __init__(self, pulse: Pulse, dt: float, end: float) -> None:
         self.pulse, self.dt = pulse, dt
+        # Steps carry no frequency above 1 / (π dt).
+        self._highest = min(pulse.highest_frequency, 0.9 / (BAND_EDGE * np.pi * dt))
         self._fade = _FADE_PERIODS / pulse.mean_frequency
         self.steps = int(np.ceil((max(end - pulse.start, 0) + self._fade) / dt)) + 1
 
     @property
     def stride(self) -> int:
         """Sampling the product of two wavefields every so many steps loses nothing of its time integral."""
-        return max(1, int(0.5 / (self.pulse.highest_frequency * self.dt)))
+        return max(1, int(0.5 / (self._highest * self.dt)))
 
     def source(self) -> Array:
         """The warped pulse, at each step."""
         pulse = self.pulse
         length = 2 * max(self.steps, int(len(pulse.samples) * pulse.dt / self.dt) + 1)
         true = 2 / self.dt * np.sin(np.pi * np.fft.rfftfreq(length))
-        true = true[true < min(np.pi / pulse.dt, 2 * np.pi * BAND_EDGE * pulse.highest_frequency)]
+        true = true[true < min(np.pi / pulse.dt, 2 * np.pi * BAND_EDGE * self._highest)]
         spectrum = _transform(pulse.samples, pulse.dt * np.arange(len(pulse.samples)), -true)
         return np.fft.irfft(spectrum, length)[: self.steps] * pulse.dt / self.dt
 
@@ -67,7 +69,7 @@ class Clock:
 
     def _band(self, sampling: Sampling) -> tuple[Array, Array, Array]:
         """Angular frequencies, those at which the steps carry them, and each trace's complex gain."""
-        period, highest = 1.5 * self.steps * self.dt, self.pulse.highest_frequency
+        period, highest = 1.5 * self.steps * self.dt, self._highest
         frequencies = np.arange(int(BAND_EDGE * highest * period) + 1) / period
         gain = _ramp((BAND_EDGE - frequencies / highest) / (BAND_EDGE - 1)) * 2 * self.dt / period
         gain[0] /= 2

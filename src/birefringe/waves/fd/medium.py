@@ -67,11 +67,14 @@ def plane_coefficients(model: EarthModel, depths: Array, inside: Array, spacing:
 
 def _mix(model: EarthModel, above: Array) -> tuple[Array, Array]:
     """Average with the share of each cell that lies ``above`` each interface."""
-    return backus_average(model.stiffness, model.density, np.diff(above, prepend=0, append=1, axis=1))
+    shares = np.diff(above, prepend=0, append=1, axis=1)
+    pieces = np.array_split(shares, 1 + shares.size // 2**16)  # a blocked log has thousands of layers
+    stiffness, density = zip(*(backus_average(model.stiffness, model.density, piece) for piece in pieces), strict=True)
+    return np.concatenate(stiffness), np.concatenate(density)
 
 
 def _cubic_step(x: Array) -> Array:
-    """The integral of Keys's (1981) cubic interpolation kernel."""
+    """The integral of the Catmull-Rom cubic interpolation kernel."""
     a = np.minimum(np.abs(x), 2)
     near = a - 5 / 6 * a**3 + 3 / 8 * a**4
     far = 0.5 + (2 - a) ** 3 / 6 - (2 - a) ** 4 / 8

@@ -32,6 +32,16 @@ class Pulse:
         first = max(first - 1, 0)
         return Pulse(self.samples[first : last + 2], self.dt, self.start + first * self.dt)
 
+    def without_hiss(self) -> "Pulse":
+        """Without what lies far above its main band: noise, rounding or cut ends, which would call for a tiny grid."""
+        frequencies, share = self.power
+        edge = 1.7 * frequencies[max(1, np.searchsorted(np.cumsum(share), 0.99))]
+        pad = int(np.ceil(4 / (edge * self.dt)))
+        padded = np.pad(self.samples, pad)
+        gain = np.exp(-((np.fft.rfftfreq(len(padded), self.dt) / edge) ** 16))
+        smooth = np.fft.irfft(np.fft.rfft(padded) * gain, len(padded))
+        return Pulse(smooth, self.dt, self.start - pad * self.dt).trimmed()
+
     def low_passed(self, corner: float) -> "Pulse":
         """After ``low_pass`` with this corner in Hz."""
         pad = int(np.ceil(1.5 / (corner * self.dt)))

@@ -11,7 +11,7 @@ from birefringe.survey.geometry import Geometry
 from birefringe.survey.model import EarthModel
 from birefringe.waves.fd.clock import Clock, Sampling
 from birefringe.waves.fd.grid import Grid, Shot
-from birefringe.waves.fd.memory import check_memory, forward_bytes
+from birefringe.waves.fd.memory import Host, forward_bytes
 from birefringe.waves.fd.pulse import Pulse
 from birefringe.waves.fd.scheme import STANDARD, Accuracy, Scheme, choose_scheme, near_field_warnings
 from birefringe.waves.fd.solver import Simulation
@@ -69,9 +69,11 @@ def _run(scheme: Scheme, medium: Array, pulse: Pulse, shots: list[Shot], context
     executor, monitor = context.executor, context.monitor
     largest = max((Grid.around(shot, scheme) for shot in shots), key=lambda grid: grid.cells)
     steps, traces = Clock(pulse, scheme.dt, shots[0].sampling.end).steps, max(len(shot.receivers) for shot in shots)
-    threads = executor if isinstance(executor, ThreadExecutor) else None
-    if threads and largest.cells > _SHARED_GRID_CELLS:
-        check_memory(forward_bytes(largest, steps, traces, threads.workers), largest)
+    host = Host.of(executor)
+    if host.local and largest.cells > _SHARED_GRID_CELLS:
+        host.check(forward_bytes(largest, steps, traces, host.workers), largest)
+        # Slabs meet at every step, so they must not queue behind the tasks of other jobs.
+        threads = ThreadExecutor(host.workers)
         for number, shot in enumerate(shots):
 
             def progress(share: float, before: int = number) -> None:
@@ -79,7 +81,7 @@ def _run(scheme: Scheme, medium: Array, pulse: Pulse, shots: list[Shot], context
 
             yield Simulation(scheme, medium, shot, pulse).run(threads, progress)
     else:
-        check_memory(forward_bytes(largest, steps, traces), largest, min(threads.workers, len(shots)) if threads else 1)
+        host.check(forward_bytes(largest, steps, traces), largest, len(shots))
         monitor.progress(_STAGE, 0, len(shots))
         for done, result in enumerate(executor.map(_run_shot, (scheme, medium, pulse), shots), start=1):
             monitor.progress(_STAGE, done, len(shots))
