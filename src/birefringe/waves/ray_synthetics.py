@@ -20,7 +20,7 @@ from birefringe.waves.synthesis import Recording, check_geometry, to_gather, war
 # A task's share of the work, which bounds its memory too.
 _TASK_SAMPLES = 250_000
 _TASK_LEGS = 5_000
-# An end of a ray that is this near the free surface, as a share of the ray's height, shares its slowness with its ghost.
+# A ray's end this near the free surface, as a share of the ray's height, has an echo of nearly the same slowness.
 _NEAR_SURFACE = 0.1
 # Time kept clear after the record, in periods of the wavelet: room for arrivals that straddle its end.
 _SPARE_PERIODS = 10

@@ -42,7 +42,9 @@ def reflectivity_synthetics(
     axis = _frequency_axis(recording)
     displacement = np.zeros((len(geometry), recording.shots, 3, recording.samples))
     for index, (rows, column) in enumerate(_columns(model, geometry, recording)):
-        spectra = _spectra(column, geometry[rows], _frequencies(axis), context.within(f"depths-{index}"))
+        spectra = _spectra(
+            column, geometry[rows], _frequencies(axis.omega, recording), context.within(f"depths-{index}")
+        )
         displacement[rows] = axis.to_traces(spectra)
         context.monitor.count("traces", len(rows) * recording.shots * 3)
     return to_gather(displacement, geometry, recording)
@@ -50,9 +52,9 @@ def reflectivity_synthetics(
 
 def estimate_seconds(model: EarthModel, geometry: Geometry, recording: Recording) -> float:
     """The CPU time of a run, to within a factor of about three."""
-    frequencies = _frequencies(_frequency_axis(recording))
-    sample = frequencies[len(frequencies) // 10 :: max(1, len(frequencies) // 5)]
-    return len(frequencies) * sum(
+    omega = _frequency_axis(recording).omega
+    sample = _frequencies(omega[len(omega) // 10 :: max(1, len(omega) // 5)], recording)
+    return len(omega) * sum(
         float(np.mean([_seconds(column, geometry.offset[rows], frequency) for frequency in sample]))
         for rows, column in _columns(model, geometry, recording)
     )
@@ -74,13 +76,14 @@ def _frequency_axis(recording: Recording) -> FrequencyAxis:
     return FrequencyAxis.covering(recording, spare, _WRAP)
 
 
-def _frequencies(axis: FrequencyAxis) -> list[Frequency]:
+def _frequencies(omega: Array, recording: Recording) -> list[Frequency]:
     """Where the wavelet is weak, larger errors do no harm."""
-    omega, wavelet = axis.omega, axis.recording.wavelet
-    strength = np.abs(wavelet.spectrum(np.maximum(np.abs(omega), 2 * np.pi * wavelet.frequency)))
-    tolerance = np.minimum(_TOLERANCE * strength.max() / strength, _LOOSEST)
+    wavelet = recording.wavelet
+    peak = 2 * np.pi * wavelet.frequency
+    weakness = np.abs(wavelet.spectrum(peak) / wavelet.spectrum(np.maximum(np.abs(omega), peak)))
+    tolerance = np.minimum(_TOLERANCE * weakness, _LOOSEST)
     # An explosion's field is a derivative of that of forces, which magnifies errors.
-    tolerance /= 5 if axis.recording.source == "explosion" else 1
+    tolerance /= 5 if recording.source == "explosion" else 1
     return [Frequency(complex(value), float(allowed)) for value, allowed in zip(omega, tolerance, strict=True)]
 
 
