@@ -87,3 +87,8 @@ def test_exact_and_pseudo_stacks_agree_for_weak_cracks():
         for method in ("exact", "pseudo")
     )
     assert np.abs(exact - pseudo).max() < 0.03 * np.abs(exact).max()
+
+
+def test_more_dry_cracks_never_stiffen_soft_rock():
+    epsilon = cracked_rock(Rock.of(2400, 800, 2200), 0, np.linspace(0, 0.1, 21), 0.01, 0.0).epsilon
+    assert np.all(np.diff(epsilon) < 1e-12) and epsilon[-1] == pytest.approx(epsilon[-5])

@@ -112,10 +112,7 @@ class Listing:
     def rows(self) -> list[dict[str, Any]]:
         """Without their blank cells."""
         cells = zip(*(column.tolist() for column in self.table.values()), strict=True)
-        rows = [
-            {key: cell for key, cell in zip(self.table, row, strict=True) if cell != "" and cell == cell}
-            for row in cells
-        ]
+        rows = [{key: cell for key, cell in zip(self.table, row, strict=True) if not _blank(cell)} for row in cells]
         for row in rows:
             if "property" in row:
                 row["property"] = property_name(row["property"])
@@ -132,6 +129,10 @@ class Listing:
     def largest(self, column: str) -> float | None:
         values = self.table.get(column, np.array([]))
         return float(np.nanmax(values)) if np.isfinite(values).any() else None
+
+
+def _blank(cell: str | float) -> bool:
+    return not cell if isinstance(cell, str) else bool(np.isnan(cell))
 
 
 def property_name(written: str) -> str:

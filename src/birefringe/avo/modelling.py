@@ -16,7 +16,7 @@ from birefringe.avo.listing import table_of_rows
 from birefringe.avo.pseudo import DESCRIPTIONS, Averages, property_of, pseudo_isotropic
 from birefringe.avo.rock import PROPERTIES, Rock
 from birefringe.avo.rock_volumes import RockFiles, RockLayout, sign_warnings
-from birefringe.avo.scenario import PADDING_S, Column, Sampling, Scenario, check_depths, patch
+from birefringe.avo.scenario import PADDING_S, Column, Sampling, Scenario, check_scenario, patch
 from birefringe.avo.synthetics import Acquisition, add_noise, angle_stacks
 from birefringe.avo.volumes import NULL, Block, LineBytes, Output, Volumes, volume_name
 from birefringe.avo.wavelet import Wavelet
@@ -47,7 +47,7 @@ class _Plan:
 
 def pseudo_logs(log: Column, scenario: Scenario, where: str, acquisition: Acquisition, folder: Path) -> Findings:
     """A LAS file for each azimuth. ``where`` names the scenario in messages."""
-    check_depths(scenario, log, where)
+    warnings = check_scenario(scenario, log, where)
     rock = log.fractured(scenario, where)
     averages = Averages.of(rock)
     files = [f"{volume_name('pseudo', azimuth)}.las" for azimuth in acquisition.azimuths]
@@ -61,7 +61,7 @@ def pseudo_logs(log: Column, scenario: Scenario, where: str, acquisition: Acquis
         "logs": {"file": np.array(files), "azimuth_deg": np.array(acquisition.azimuths)},
         "anisotropy": anisotropy,
     }
-    return Findings({"averages": averages._asdict()}, tables, log.warnings)
+    return Findings({"averages": averages._asdict()}, tables, warnings)
 
 
 def _las(depth: Array, rock: Rock, azimuth: float) -> str:
@@ -81,7 +81,7 @@ def _las(depth: Array, rock: Rock, azimuth: float) -> str:
 
 def model_volumes(log: Column, scenario: Scenario, where: str, sampling: Sampling, folder: Path) -> Findings:
     """The feasibility study's fractured patch, as a SEG-Y volume for each of ``PROPERTIES``."""
-    check_depths(scenario, log, where)
+    warnings = check_scenario(scenario, log, where)
     dt = sampling.dt
     column = log.in_time(dt)
     columns, steps = patch(column, scenario, sampling.grid, where)
@@ -95,7 +95,7 @@ def model_volumes(log: Column, scenario: Scenario, where: str, sampling: Samplin
         "windows_s": np.round(spans, 6),
     }
     listed = {"file": np.array([f"{name}.sgy" for name in PROPERTIES]), "property": np.array(PROPERTIES)}
-    return Findings(summary, {"model": listed}, log.warnings)
+    return Findings(summary, {"model": listed}, warnings)
 
 
 def _write_grid(path: Path, name: str, columns: Array, steps: Array, sampling: Sampling) -> None:

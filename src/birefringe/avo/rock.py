@@ -57,11 +57,33 @@ PROPERTIES = tuple(field.name for field in fields(Rock))
 
 
 def cracked_rock(host: Rock, strike: float, crack_density: ArrayLike, aspect_ratio: float, fill_modulus: float) -> Rock:
-    """An isotropic ``host`` with vertical Hudson cracks; ``strike`` in degrees and ``fill_modulus`` in GPa."""
-    facing_north = CrackSet(90.0, 90.0, crack_density, aspect_ratio, fill_modulus)
-    stiffness = add_cracks(isotropic(host.vp, host.vs, host.density), [facing_north])
+    """An isotropic ``host`` with vertical Hudson cracks; ``strike`` in degrees and ``fill_modulus`` in GPa.
+
+    The crack density is held to ``usable_density``.
+    """
+    usable = usable_density(host, crack_density, aspect_ratio, fill_modulus)
+    stiffness = _facing_north(host, usable, aspect_ratio, fill_modulus)
     found = to_tsvankin(stiffness, host.density)
     gamma = (stiffness[..., 3, 3] / stiffness[..., 5, 5] - 1) / 2
-    return Rock.of(
-        found["vp"], host.vs, host.density, found["epsilon2"], found["delta2"], gamma, wrap_axis(strike + 90)
+    axis = wrap_axis(strike + 90)
+    return Rock.of(found["vp"], host.vs, host.density, found["epsilon2"], found["delta2"], gamma, axis)
+
+
+def usable_density(host: Rock, crack_density: ArrayLike, aspect_ratio: float, fill_modulus: float) -> Array:
+    """``crack_density``, or the lower one past which Hudson's second-order term would make more cracks stiffer.
+
+    That happens below 0.1 for dry cracks in rock of high Vp/Vs.
+    """
+    none, half, full = (
+        _facing_north(host, share * np.asarray(crack_density), aspect_ratio, fill_modulus)[..., 0, 0]
+        for share in (0.0, 0.5, 1.0)
     )
+    # The stiffness across the cracks is a parabola in their density.
+    slope, bend = 4 * half - 3 * none - full, 2 * (none + full) - 4 * half
+    turns = (2 * bend > -slope) & (bend > 1e-9 * none)
+    return np.asarray(crack_density) * np.divide(-slope, 2 * bend, out=np.ones(np.shape(turns)), where=turns)
+
+
+def _facing_north(host: Rock, crack_density: ArrayLike, aspect_ratio: float, fill_modulus: float) -> Array:
+    cracks = CrackSet(90.0, 90.0, crack_density, aspect_ratio, fill_modulus)
+    return add_cracks(isotropic(host.vp, host.vs, host.density), [cracks])

@@ -10,14 +10,14 @@ from pydantic import Field, model_validator
 from birefringe import limits
 from birefringe.arrays import Array
 from birefringe.avo.branch import AspectRatio, CrackDensity, Fill
-from birefringe.avo.rock import Rock, cracked_rock
-from birefringe.elastic.stiffness import is_stable
+from birefringe.avo.rock import Rock, cracked_rock, usable_density
 from birefringe.errors import InputError
 from birefringe.schema import Schema
 
 # Two-way time of the log's end values, above and below it: room for the wavelet.
 PADDING_S = 0.2
 MAX_SAMPLES = 8000
+MAX_PATCH_SIZE = 5_000_000
 # The fractured patch has this many steps of crack density, so exact coefficients are needed for few columns.
 STEPS = 5
 
@@ -112,23 +112,26 @@ class Column:
             if not inside.any():
                 raise InputError(f"{where}: interval {number} falls between two samples; thicken it or sample finer")
             cracks = interval.strike, share * interval.density, interval.aspect_ratio, interval.fill
-            cracked = cracked_rock(self.host[inside], *cracks)
-            if (beyond := (cracked.epsilon > 1e-9) | ~is_stable(cracked.stiffness())).any():
-                raise InputError(
-                    f"{where}: interval {number}: Hudson's theory fails at {self.depth[inside][beyond][0]:.1f} m, "
-                    f"where Vp/Vs is {(self.host.vp / self.host.vs)[inside][beyond][0]:.2f}; lower the crack density"
-                )
-            values[:, inside] = cracked.to_array()
+            values[:, inside] = cracked_rock(self.host[inside], *cracks).to_array()
         return Rock(*values)
 
 
-def check_depths(scenario: Scenario, log: Column, where: str) -> None:
+def check_scenario(scenario: Scenario, log: Column, where: str) -> tuple[str, ...]:
+    """Refuse intervals outside the log, and give the warnings about both."""
+    warnings = list(log.warnings)
     for number, interval in enumerate(scenario.cracks, start=1):
         if interval.top < log.depth[0] or interval.bottom > log.depth[-1]:
             raise InputError(
                 f"{where}: interval {number}, {interval.top:g} to {interval.bottom:g} m, is not within {log.name}, "
                 f"which has Vp, Vs and density from {log.depth[0]:.1f} to {log.depth[-1]:.1f} m; move it"
             )
+        usable = usable_density(log.host[log.inside(interval)], interval.density, interval.aspect_ratio, interval.fill)
+        if (held := usable < interval.density).sum() > 0.1 * held.size:
+            warnings.append(
+                f"{where}: interval {number}: the crack density is beyond Hudson's theory in {held.mean():.0%} of the "
+                f"samples, where Vp/Vs is high. It was held there at the limit, {usable.min():.3f} at the least."
+            )
+    return tuple(warnings)
 
 
 def patch(column: Column, scenario: Scenario, grid: int, where: str) -> tuple[Rock, Array]:
@@ -136,6 +139,8 @@ def patch(column: Column, scenario: Scenario, grid: int, where: str) -> tuple[Ro
 
     Gives the ``STEPS`` + 1 distinct columns, from unfractured up, and which one each trace has, line by line.
     """
+    size = grid**2 * len(column.depth) * len(scenario.cracks)
+    limits.check(size, MAX_PATCH_SIZE, "samples times intervals", where, "use a smaller grid or a shorter log")
     offsets = (np.arange(grid) - grid // 2) / max(grid // 2, 1)
     radius = np.hypot(*np.meshgrid(offsets, offsets)).ravel()
     steps = np.ceil(STEPS * np.clip((1 - radius) / 0.75, 0, 1) - 1e-9).astype(int)

@@ -14,7 +14,7 @@ from birefringe.avo.listing import table_of_rows
 from birefringe.avo.prestack import DAMPING, INVERTED, Inversion, check_incidences, low_frequencies, to_unknowns
 from birefringe.avo.pseudo import Averages, expected_harmonics
 from birefringe.avo.rock import Rock
-from birefringe.avo.scenario import STEPS, Column, CrackedInterval, Sampling, Scenario, check_depths, patch
+from birefringe.avo.scenario import STEPS, Column, CrackedInterval, Sampling, Scenario, check_scenario, patch
 from birefringe.avo.strikes import MOST_FLIPPED, interval_strikes, low_cut_warnings
 from birefringe.avo.synthetics import Acquisition, add_noise, angle_stacks
 from birefringe.avo.wavelet import Wavelet
@@ -55,7 +55,7 @@ class _Survey:
 
 def study(log: Column, scenario: Scenario, where: str, options: StudyOptions, context: Context = SERIAL) -> Findings:
     """Whether a survey would find the scenario's fractures. ``where`` names the scenario in messages."""
-    check_depths(scenario, log, where)
+    warnings = list(check_scenario(scenario, log, where))
     column = log.in_time(options.sampling.dt)
     survey = _shoot(column, scenario, options, where)
     grid, lines = options.sampling.grid, []
@@ -66,7 +66,7 @@ def study(log: Column, scenario: Scenario, where: str, options: StudyOptions, co
 
     outcomes = [_Outcome(survey, column, interval, lines) for interval in scenario.cracks]
     rows = [outcome.summary() for outcome in outcomes]
-    warnings = [*log.warnings, *survey.sectors.warnings()]
+    warnings += survey.sectors.warnings()
     for outcome, row in zip(outcomes, rows, strict=True):
         warnings += outcome.warnings(row)
     summary = {
@@ -147,6 +147,7 @@ class _Outcome:
         reach = np.ones(2 * min(round(1 / (self.survey.inversion.low_cut * self.survey.dt)), len(trace) // 2 - 1) + 1)
         beside = (np.convolve(self.inside, reach, "same") > 0) & ~self.survey.columns[STEPS].anisotropic
         strikes = self.found.strike_azimuth[self.full][:, self.inside]
+        flipped = int(np.sum(np.abs(axis_difference(strikes, truth)) > 45))
         miss = None if found["strike_deg"] is None else float(axis_difference(found["strike_deg"], truth))
         return {
             "top_m": self.interval.top,
@@ -161,8 +162,7 @@ class _Outcome:
             "band_limited_b1": float(self.band_limited[STEPS, self.inside].mean()),
             "recovered_b1": float(self.branch.sign * trace[self.inside].mean()),
             "significant_fraction": found["significant_fraction"],
-            "flipped_fraction": int(np.sum(np.abs(axis_difference(strikes, truth)) > 45))
-            / max(self.tally.significant, 1),
+            "flipped_fraction": flipped / max(self.tally.significant, 1),
             "side_lobe_ratio": float(np.max(-trace[beside], initial=0) / max(np.abs(trace[self.inside]).max(), 1e-12)),
         }
 
@@ -237,6 +237,5 @@ class _Outcome:
             "recovered_strike": self.found.strike_azimuth[line],
             "inside": self.inside,
             "stacks": survey.stacks[:, :, STEPS],
-            "azimuths": survey.sectors.azimuths,
             "incidences": survey.inversion.incidence,
         }

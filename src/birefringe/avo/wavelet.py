@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from birefringe import limits
 from birefringe.arrays import Array
 from birefringe.errors import InputError
 from birefringe.schema import Schema
@@ -12,6 +13,7 @@ from birefringe.waves.wavelets import Ricker
 
 # Each edge of a band is a cosine ramp that reaches this fraction of its frequency to either side.
 RAMP = 0.25
+MAX_TRANSFORM = 2**18
 
 
 class Wavelet(Schema):
@@ -52,6 +54,7 @@ class Wavelet(Schema):
 
     def spectrum(self, length: int, dt: float) -> Array:
         """The real FFT of ``length`` samples, ``dt`` seconds apart, with the reflector at the first."""
+        limits.check(length, MAX_TRANSFORM, "samples of wavelet", "the volumes", "check their sample interval")
         frequencies = np.fft.rfftfreq(length, dt)
         reach = self.band[1] * (1 + RAMP) if self.band else 2.5 * (self.ricker_hz or 0)
         if reach > 0.5 / dt:
@@ -65,11 +68,16 @@ class Wavelet(Schema):
         elif self.ricker_hz:
             shape = Ricker(self.ricker_hz, 0).spectrum(2 * np.pi * frequencies) / dt
         else:
-            times = np.asarray(self.times_ms) / 1e3
-            step = (times[-1] - times[0]) / (len(times) - 1)
-            shape = np.exp(-2j * np.pi * np.outer(frequencies, times)) @ np.asarray(self.amplitudes) * step / dt
-            shape[frequencies > 0.5001 / step] = 0
+            shape = self._transform(frequencies) / dt
         return self.scale * shape.astype(complex)
+
+    def _transform(self, frequencies: Array) -> Array:
+        """The Fourier integral of the samples, at ``frequencies`` that rise evenly from zero."""
+        from scipy.signal import czt
+
+        start, step = self.times_ms[0] / 1e3, float(np.mean(np.diff(self.times_ms))) / 1e3
+        summed = czt(np.array(self.amplitudes), len(frequencies), np.exp(-2j * np.pi * frequencies[1] * step))
+        return summed * step * np.exp(-2j * np.pi * frequencies * start) * (frequencies < 0.5001 / step)
 
     def low_cut(self, dt: float) -> float:
         """The lowest frequency, in Hz, at which the spectrum reaches half its peak."""
