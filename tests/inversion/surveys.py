@@ -26,7 +26,10 @@ def layer(vp=3000, vs=1500, density=2000, cracks=(), **more):
     """A layer in TOML; ``cracks`` is a list of dicts."""
 
     def pairs(entries):
-        return [f"{key} = {{ {', '.join(pairs(v))} }}" if isinstance(v, dict) else f"{key} = {v!r}" for key, v in entries.items()]
+        return [
+            f"{key} = {{ {', '.join(pairs(v))} }}" if isinstance(v, dict) else f"{key} = {v!r}"
+            for key, v in entries.items()
+        ]
 
     sets = ", ".join(f"{{ {', '.join(pairs(entries))} }}" for entries in cracks)
     return "\n".join(["[[layers]]", *pairs({"vp": vp, "vs": vs, "density": density} | more), f"cracks = [{sets}]\n"])
@@ -41,13 +44,17 @@ CRACKED = unknowns(**ORIENTATION, fracturing=(0, 0.12)) + layer(cracks=[cracks()
 
 def vsp(azimuths, offsets, depths, well=(0, 0)):
     """Every surface source into every level of a vertical well."""
-    azimuth, offset, depth = (grid.ravel() for grid in np.meshgrid(np.radians(azimuths), offsets, depths, indexing="ij"))
+    azimuth, offset, depth = (
+        grid.ravel() for grid in np.meshgrid(np.radians(azimuths), offsets, depths, indexing="ij")
+    )
     sources = np.column_stack([offset * np.cos(azimuth), offset * np.sin(azimuth), 0 * depth])
     return Geometry(sources + np.array([*well, 0]), np.column_stack([0 * depth + well[0], 0 * depth + well[1], depth]))
 
 
 def joined(*geometries):
-    return Geometry(np.vstack([each.sources for each in geometries]), np.vstack([each.receivers for each in geometries]))
+    return Geometry(
+        np.vstack([each.sources for each in geometries]), np.vstack([each.receivers for each in geometries])
+    )
 
 
 RING = vsp(np.arange(0, 360, 30), 250, 600)
@@ -132,7 +139,7 @@ WALKAWAY = (
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """Observations whose residuals are a plain function of the unknowns of ``formula_job``, so the posterior is known."""
+    """Observations whose residuals are a plain function of a ``formula_template``, so the posterior is known."""
 
     function: object
     count: int

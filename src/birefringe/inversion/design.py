@@ -56,7 +56,7 @@ class _Well:
 def design_survey(
     ranking: Ranking, offsets: Sequence[float] = (), sources: Array | None = None, context: Context = SERIAL
 ) -> Findings:
-    """Rank ``sources`` (candidates, 3) or else rings round each well, at ``offsets`` in metres or the well's largest."""
+    """Rank ``sources`` (candidates, 3), or rings round each well at ``offsets`` in metres or else its largest."""
     leader, hypotheses = ranking.jobs[0], _hypotheses(ranking)
     wells = _wells(leader)
     plans = [(well, source) for well in wells for source in (_rings(well, offsets) if sources is None else sources)]

@@ -13,6 +13,7 @@ from birefringe.survey.template import ModelTemplate
 
 _RESIDUALS_AT_ONCE = 500_000
 _STEP = 1e-6
+PRIOR_PRECISION = 12.0  # one over the variance of a uniform coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ class Objective:
         weighted = jacobian.T * self.loss.weights(residuals)
         # Against a wall, the density dies away with the slope rather than the curvature.
         decay = weighted @ np.nan_to_num(residuals) * ((point <= 0) | (point >= 1))
-        return weighted @ jacobian + np.diag(12.0 * np.maximum(self.space.choices, 1) ** 2 + decay**2 / 2)
+        return weighted @ jacobian + np.diag(PRIOR_PRECISION * np.maximum(self.space.choices, 1) ** 2 + decay**2 / 2)
 
     def _probes(self, point: Array, step: float) -> Array:
         return point + np.diag(np.where(np.abs(point + step - 0.5) > 0.5, -step, step))

@@ -40,8 +40,7 @@ def _splitting(table: Table) -> Picture:
             # Cut the circle of directions where there are fewest, so that 179° and 1° plot together.
             centre = np.degrees(np.angle(np.nansum(np.exp(2j * np.radians(observed))))) / 2 % 180
             observed = centre + axis_difference(observed, centre)
-            nearest = np.nan_to_num(observed, nan=centre)
-            predicted = nearest + axis_difference(predicted, nearest)
+            predicted = observed + axis_difference(predicted, observed)
         errors = np.nan_to_num(table[ERROR_OF[column]])
         panel.errorbar(along, observed, errors, fmt="o", ms=4, color=OBSERVED, elinewidth=0.6, label="observed")
         panel.plot(along, predicted, "_", ms=9, mew=1.8, color=PREDICTED, zorder=3, label="predicted")

@@ -66,9 +66,7 @@ def _answer(estimate: Estimate, findings: Findings) -> Section:
     if sets := findings.summary["cracks"]:
         rows = [
             {
-                "Depth (m)": f"below {entry['top_m']:.0f}"
-                if entry["bottom_m"] is None
-                else f"{entry['top_m']:.0f} to {entry['bottom_m']:.0f}",
+                "Depth (m)": _depths(entry["top_m"], entry["bottom_m"]),
                 "Strike": f"{entry['strike_deg']:05.1f}°",
                 "Dip": f"{entry['dip_deg']:.1f}°",
                 "Dip direction": f"{entry['dip_direction_deg']:05.1f}°",
@@ -82,6 +80,12 @@ def _answer(estimate: Estimate, findings: Findings) -> Section:
         ]
         parts += ["Each set of cracks or fractures, with its strike by the right-hand rule:", records_table(rows)]
     return Section("The answer", parts)
+
+
+def _depths(top: float, bottom: float | None) -> str:
+    if bottom is None:
+        return f"below {top:.0f}" if top else "all"
+    return f"{top:.0f} to {bottom:.0f}"
 
 
 def _solutions(estimate: Estimate) -> list[Section]:

@@ -16,10 +16,11 @@ from birefringe.inversion.objective import Objective
 from birefringe.inversion.posterior.convergence import diagnose
 from birefringe.inversion.posterior.mixture import Mixture, fit_mixture, inside
 from birefringe.inversion.posterior.niches import niche_mixture
+from birefringe.inversion.posterior.scouts import scout, with_scouts
 
 MAX_R_HAT = 1.05
 _GROUPS, _CHAINS, _STEPS = 4, 8, 48
-_CANDIDATES = 64  # for each group's starting points
+_SETTLING = 5  # steps that are always discarded
 _MOST_DRAWS_PER_SAMPLE = 60
 _MOST_FITTED = 3000
 
@@ -47,12 +48,12 @@ class _Leg:
 def sample_posterior(objective: Objective, minima: Array, wanted: int, seed: int, context: Context) -> Draws:
     """Run until the chains agree and hold ``wanted`` effective samples, or until a budget in proportion is spent."""
     niches = niche_mixture(objective, minima)
-    empty = np.empty((0, _GROUPS * _CHAINS, objective.space.size + 1))
-    state = context.load("chains") or {"draws": empty, "models": np.array(0), "accepted": np.array(1.0)}
+    state = context.load("chains") or _first_state(_Leg(objective, niches, 0, seed, 0), context)
+    niches = with_scouts(objective, niches, minima[:, -1].min(), state["draws"][0])
     most_legs = max(4, wanted * _MOST_DRAWS_PER_SAMPLE // (_GROUPS * _CHAINS * _STEPS))
     while True:
         draws, done = state["draws"], len(state["draws"]) // _STEPS
-        kept = draws[_STEPS * ((done + 1) // 3) :]
+        kept = draws[_SETTLING + _STEPS * ((done + 1) // 3) :]
         mixture, effective = niches, 0.0
         if done:
             points = objective.space.gather(kept[..., :-1].reshape(-1, objective.space.size), niches.means[0])
@@ -61,7 +62,7 @@ def sample_posterior(objective: Objective, minima: Array, wanted: int, seed: int
                 return Draws(points, kept[..., -1].ravel(), r_hat, effective, int(state["models"]))
             mixture = _refitted(niches, kept, np.random.default_rng([seed, 2, done]))
         leg = _Leg(objective, mixture, 0.9 if state["accepted"] > 0.25 else 0.5, seed, done)
-        tasks = enumerate(np.split(draws[-1], _GROUPS) if done else _GROUPS * [None])
+        tasks = enumerate(np.split(draws[-1], _GROUPS))
         results = []
         for result in context.executor.map(_run_group, leg, tasks):
             results.append(result)
@@ -76,6 +77,20 @@ def sample_posterior(objective: Objective, minima: Array, wanted: int, seed: int
         context.save("chains", state)
 
 
+def _first_state(leg: _Leg, context: Context) -> dict[str, Array]:
+    starts, models = [], 0
+    for rows, computed in context.executor.map(_scout_group, leg, range(_GROUPS)):
+        starts.append(rows)
+        models += computed
+        context.monitor.count("models", computed)
+        context.monitor.progress("Starting the chains", len(starts), _GROUPS)
+    return {"draws": np.vstack(starts)[None], "models": np.array(models), "accepted": np.array(1.0)}
+
+
+def _scout_group(leg: _Leg, group: int) -> tuple[Array, int]:
+    return scout(leg.objective, leg.mixture, _CHAINS, np.random.default_rng([leg.seed, 5, group]))
+
+
 def _refitted(niches: Mixture, draws: Array, random: Generator) -> Mixture:
     points = draws[..., :-1].reshape(-1, draws.shape[-1] - 1)
     points = points[random.permutation(len(points))[:_MOST_FITTED]]
@@ -84,16 +99,15 @@ def _refitted(niches: Mixture, draws: Array, random: Generator) -> Mixture:
     return Mixture.blend([niches, fitted], [0.2, 0.8])
 
 
-def _run_group(leg: _Leg, task: tuple[int, Array | None]) -> tuple[Array, int, float]:
+def _run_group(leg: _Leg, task: tuple[int, Array]) -> tuple[Array, int, float]:
     """The chains' path (steps, chains, coordinates and cost), the models computed, and the share of leaps accepted."""
-    group, ends = task
+    group, current = task
     random = np.random.default_rng([leg.seed, 3, leg.number, group])
-    current = _starting_points(leg, random) if ends is None else ends.copy()
     leaping = random.permutation(_STEPS) < leg.leaps * _STEPS
     # Leaps do not depend on where the chains are, so they are all computed as one batch.
     targets = _with_costs(leg.objective, leg.mixture.draw(int(leaping.sum()) * _CHAINS, random))
     leaps = iter(targets.reshape(-1, *current.shape))
-    path, models, accepted = [], len(targets) + (_CANDIDATES if ends is None else 0), []
+    path, models, accepted = [], len(targets), []
     for leap in leaping:
         if leap:
             proposed = next(leaps)
@@ -107,13 +121,6 @@ def _run_group(leg: _Leg, task: tuple[int, Array | None]) -> tuple[Array, int, f
         path.append(current)
         accepted += [moved.mean()] if leap else []
     return np.array(path), models, float(np.mean(accepted))
-
-
-def _starting_points(leg: _Leg, random: Generator) -> Array:
-    """Draws from the mixture, resampled by importance so that the chains start close to equilibrium."""
-    rows = _with_costs(leg.objective, np.vstack([leg.mixture.means[0], leg.mixture.draw(_CANDIDATES - 1, random)]))
-    importance = -rows[:, -1] / 2 - leg.mixture.log_density(rows[:, :-1])
-    return rows[np.argmax(importance + random.gumbel(size=(_CHAINS, len(rows))), axis=1)]
 
 
 def _local_step(mixture: Mixture, points: Array, random: Generator) -> tuple[Array, Array]:

@@ -6,7 +6,11 @@ from birefringe.arrays import Array
 
 
 def diagnose(draws: Array) -> tuple[float, float]:
-    """The largest R-hat and the smallest effective sample size over the unknowns of (steps, chains, unknowns)."""
+    """The largest R-hat and the smallest effective sample size over the unknowns of (steps, chains, unknowns).
+
+    Distances from the median are tested too, or chains that differ only in their spread would pass.
+    """
+    draws = np.concatenate([draws, np.abs(draws - np.median(draws, axis=(0, 1)))], axis=2)
     half = len(draws) // 2
     split = np.concatenate([draws[:half], draws[half : 2 * half]], axis=1)
     flat = split.reshape(-1, split.shape[2])

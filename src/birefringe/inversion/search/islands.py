@@ -19,7 +19,7 @@ from birefringe.inversion.search.ledger import Ledger, draw_stable, first_guess
 
 _SAME_COST = 0.5
 _PATIENCE = 12  # descents in a row that find nothing better
-_CONFIRMATIONS = 3  # descents that must reach the best cost
+_CONFIRMATIONS = 8  # descents that must reach the best cost, so that a rugged landscape is searched for longer
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ def find_minima(objective: Objective, options: SearchOptions, seed: int, context
 def polish(objective: Objective, start: Array) -> Ledger:
     """Descend as far as arithmetic allows."""
     trials = Trials(objective)
-    return Ledger.of(trials, [descend(trials, start, tolerance=1e-9, iterations=100)])
+    return Ledger.of(trials, [descend(trials, start, tolerance=1e-9, iterations=150)])
 
 
 def _random_starts(objective: Objective, count: int, seed: int) -> list[Array]:
