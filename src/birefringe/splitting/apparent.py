@@ -26,8 +26,8 @@ def apparent_splitting(
     method: str,
     sources: Array | int = 2,
     polarization: Array | float = 0,
-) -> tuple[Array, Array]:
-    """The fast azimuth (degrees) and the delay (s) that ``method`` gives, each (models, records).
+) -> tuple[Array, Array, Array]:
+    """The fast azimuth (degrees), delay (s) and asymmetry (degrees) that ``method`` gives, each (models, records).
 
     ``azimuths`` (degrees) and ``delays`` (s, negative where the azimuth is that of the slow wave) are (models, records,
     layers), in the order crossed. ``spectrum`` is that of ``Splitting``. The single-source methods also need each
@@ -35,14 +35,14 @@ def apparent_splitting(
     minimum eigenvalue does.
     """
     layers = (np.radians(azimuths, order="C"), np.array(delays, dtype=np.float64, order="C"))
-    omega, measured = np.multiply(2 * np.pi, spectrum, order="C"), np.full((2, *delays.shape[:2]), np.nan)
+    omega, measured = np.multiply(2 * np.pi, spectrum, order="C"), np.zeros((3, *delays.shape[:2]))
     if method in _SIDES:
         _by_rotation(*layers, omega, _SIDES[method], measured)
     else:
         shots = np.column_stack(np.broadcast_arrays(sources, np.radians(polarization), omega[:, 0])[:2])
         circle = search.doubled_circle(search.AZIMUTHS[::5])
         _by_search(*layers, omega, shots, _CRITERIA.get(method, search.EIGENVALUE), circle, measured)
-    return np.degrees(measured[0]), measured[1]
+    return np.degrees(measured[0]), measured[1], np.degrees(measured[2])
 
 
 @kernel
@@ -83,7 +83,8 @@ def _by_rotation(azimuths: Array, delays: Array, omega: Array, side: int, measur
             shared, azimuth, delay, total = _one_axis(azimuths[model, record], delays[model, record])
             if not shared:
                 _multiply(azimuths[model, record], delays[model, record], omega[record], rotation)
-                doubled, twist = _principal(x, y), 0.0 if side == _TOGETHER else _principal(w, z)
+                measured[2, model, record] = -_principal(w, z)
+                doubled, twist = _principal(x, y), 0.0 if side == _TOGETHER else -measured[2, model, record]
                 axis, mean = np.exp(-1j * doubled), np.exp(-1j * twist)
                 for k in range(len(w)):
                     # The diagonal traces are c + i s and c - i s, so this is their cross-spectrum.

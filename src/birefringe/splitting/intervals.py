@@ -58,10 +58,16 @@ def by_depth(arrivals: Arrivals, depths: Array) -> tuple[Arrivals, Array]:
     return arrivals[rows], depths[rows]
 
 
-def _total_delay(solution: Solution, segments: tuple[int, ...]) -> tuple[float, float]:
+def _along(column: Column, group: Array | int) -> Array:
+    """How much of each segment's delay adds to that along a group's azimuth."""
+    return np.cos(2 * (column.azimuths[column.group] - column.azimuths[group]))
+
+
+def _total_delay(solution: Solution, segments: tuple[int, ...], group: int) -> tuple[float, float]:
     column = solution.fit.column
-    places = len(column.azimuths) + np.array(segments)
-    return column.delays[list(segments)].sum(), np.sqrt(abs(solution.covariance[np.ix_(places, places)].sum()))
+    weights, places = _along(column, group)[list(segments)], len(column.azimuths) + np.array(segments)
+    variance = weights @ solution.covariance[np.ix_(places, places)] @ weights
+    return weights @ column.parameters[places], np.sqrt(abs(variance))
 
 
 def _runs(solution: Solution) -> list[_Run]:
@@ -70,8 +76,10 @@ def _runs(solution: Solution) -> list[_Run]:
     runs = []
     for (group, sign), members in groupby(range(len(column.delays)), lambda k: (column.group[k], column.delays[k] > 0)):
         segments = tuple(members)
-        delay, error = _total_delay(solution, segments)
-        runs.append(_Run(segments, group, (1 if sign else -1) * int(abs(delay) > max(3 * error, LEAST_DELAY))))
+        delay, error = _total_delay(solution, segments, group)
+        # Buried segments trade delay with one another, so one that the fit could not do without may have a wide error.
+        least = LEAST_DELAY if column.buried > max(1, segments[0]) else max(3 * error, LEAST_DELAY)
+        runs.append(_Run(segments, group, (1 if sign else -1) * int(abs(delay) > least)))
     merged: list[_Run] = []
     waiting: tuple[int, ...] = ()
     for run in runs:
@@ -106,10 +114,13 @@ def _table(solution: Solution, runs: list[_Run], levels: Levels, top: float, une
     first, last, group, sign = np.array(
         [(run.segments[0], run.segments[-1] + 1, run.group, run.sign) for run in runs]
     ).T
-    delay, delay_error = 1e3 * levels.period * np.abs([_total_delay(solution, run.segments) for run in runs]).T
+    delay, delay_error = (
+        1e3 * levels.period * np.abs([_total_delay(solution, run.segments, run.group) for run in runs]).T
+    )
     azimuth = wrap_axis(np.degrees(column.azimuths[group]) + 90 * (sign < 0))
     azimuth_error = np.minimum(np.degrees(np.sqrt(np.abs(np.diag(solution.covariance)[group]))), NO_AZIMUTH)
-    doubtful = solution.rival_cover & (first < column.buried) & (column.buried > 1)
+    doubtful = solution.rival_cover & (first < column.buried)
+    unseen = (first < column.buried) & (column.buried > 1 or _hides_turns(column))
     quality = grade(azimuth_error, delay, delay_error, unexplained, sign == 0, doubtful)
     return {
         "top_m": edges[first],
@@ -119,7 +130,7 @@ def _table(solution: Solution, runs: list[_Run], levels: Levels, top: float, une
         "fast_azimuth_error_deg": np.where(sign == 0, np.nan, azimuth_error),
         "delay_ms": delay,
         "delay_error_ms": delay_error,
-        "quality": np.where((quality == "good") & (first == 0) & _hides_turns(column), "fair", quality),
+        "quality": np.where((quality == "good") & unseen, "fair", quality),
     }
 
 
@@ -131,13 +142,13 @@ def _profile(solution: Solution, runs: list[_Run], levels: Levels, top: float, a
     """Within an interval the delay need not grow evenly; this shows where it grows."""
     edges, delays = _edges(solution, levels, top)[0], solution.fit.column.delays
     interval = np.repeat(np.arange(len(runs)), [len(run.segments) for run in runs])
-    signs = np.array([run.sign or 1 for run in runs])[interval]
+    groups, signs = np.array([(run.group, run.sign or 1) for run in runs])[interval].T
     return {
         "top_m": edges[:-1],
         "bottom_m": edges[1:],
         "interval": interval + 1,
         "fast_azimuth_deg": azimuths[interval],
-        "delay_ms": 1e3 * levels.period * signs * delays,
+        "delay_ms": 1e3 * levels.period * signs * _along(solution.fit.column, groups) * delays,
     }
 
 
@@ -153,7 +164,7 @@ def _warnings(table: Table, solution: Solution, top_level: float, unexplained: f
             f"Much of the first interval's delay arises above the top receiver at {top_level:g} m. One azimuth explains "
             "it to within the noise, but if the strike turns up there, that azimuth is only an apparent one."
         )
-    if solution.rival_cover and solution.fit.column.buried > 1:
+    if solution.rival_cover:
         warnings.append(f"Other intervals above {top_level:g} m fit as well as these; only shallower levels can tell.")
     if unexplained > POOR_FIT:
         warnings.append(

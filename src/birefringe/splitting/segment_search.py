@@ -33,17 +33,18 @@ def find_column(levels: Levels, longest_delay: float, context: Context) -> Solut
     some = levels[np.unique(np.linspace(0, len(levels.depths) - 1, SEARCH_LEVELS).round().astype(int))]
     between = _fit_between_levels(some, context)
     price = _price(between, some, correlated=True)
-    covers = list(_covers(between.column, some, longest_delay, price))
-    starts = [(between.column.beneath(fits[0].column), price) for fits in covers]
+    starts = [(between.column.beneath(cover), price) for cover in _covers(between.column, some, longest_delay, price)]
     pruned = []
     for fit in context.executor.map(_pruned, some, starts):
         pruned.append(fit)
         context.monitor.progress("Choosing the intervals", len(pruned), len(starts))
-    choice = int(np.argmin([_score(fit, price) for fit in pruned]))
-    fit = fit_column(pruned[choice].column, levels)
+    best = min(pruned, key=lambda fit: _score(fit, price))
+    close = (fit.column for fit in pruned if _score(fit, price) < _score(best, price) + price / 2)
+    rival = not all(best.column.same_cover(column) for column in close)
+    fit = fit_column(best.column, levels)
     normal = fit.jacobian.T @ fit.jacobian
     inverse = np.linalg.inv(normal + np.diag(1e-10 * np.diag(normal) + 1e-16))
-    return Solution(fit, _variance(fit, levels, correlated=True) * inverse, _has_rival(covers[choice], price))
+    return Solution(fit, _variance(fit, levels, correlated=True) * inverse, rival)
 
 
 def _score(fit: Fit, price: float) -> float:
@@ -133,28 +134,27 @@ def _line_misfits(depths: Array, path: Array) -> Array:
     return np.where(depths > depths[:, None], misfit, np.inf)
 
 
-def _covers(between: Column, levels: Levels, longest_delay: float, price: float) -> Iterator[list[Fit]]:
-    """For one buried segment, then for more while there is misfit left to pay for them: the fits found, best first."""
+def _covers(between: Column, levels: Levels, longest_delay: float, price: float) -> Iterator[Column]:
+    """The best buried segment; and unless that leaves nothing to explain, the best few distinct pairs and triples."""
     stacked = replace(levels, depths=np.zeros(1), observed=common_rotation(between.unwind(levels))[None])
     rng = np.random.default_rng(0)
     for count in range(1, MAX_BURIED + 1):
         blank = Column(np.arange(count), np.zeros(count), np.zeros(count), np.zeros(0), buried=count)
         draws = rng.random((COVER_DRAWS, 2 * count)) * np.repeat([np.pi, longest_delay / np.sqrt(count)], count)
         trials = sorted(map(blank.with_parameters, draws), key=lambda trial: (residuals(trial, stacked) ** 2).sum())
-        fits = sorted(
-            (fit_column(trial, stacked, 60) for trial in trials[: COVER_STARTS * count]), key=lambda f: f.misfit
-        )
-        yield fits
-        if fits[0].misfit < price:
+        fits = [fit_column(trial, stacked, 60) for trial in trials[: COVER_STARTS * count]]
+        fits.sort(key=lambda fit: fit.misfit)
+        kept: list[Column] = []
+        for fit in fits:
+            if (
+                len(kept) < 2 * count - 1
+                and fit.misfit <= fits[0].misfit + price
+                and not any(map(fit.column.same_cover, kept))
+            ):
+                kept.append(fit.column)
+        yield from kept
+        if count == 1 and fits[0].misfit < price:
             return
-
-
-def _has_rival(fits: list[Fit], price: float) -> bool:
-    def vectors(fit: Fit) -> Array:
-        return fit.column.delays * np.exp(2j * fit.column.azimuths)
-
-    close = (vectors(fit) for fit in fits[1:] if fit.misfit < fits[0].misfit + price / 4)
-    return any(np.abs(other - vectors(fits[0])).max() > 0.1 for other in close)
 
 
 def _pruned(levels: Levels, task: tuple[Column, float]) -> Fit:

@@ -15,6 +15,7 @@ from birefringe.splitting.measurement import Arrivals
 from birefringe.splitting.rotations import from_matrices, unwind
 from birefringe.splitting.windows import cut_windows, tapered
 
+ELBOW_ROOM = 0.75  # periods added at each end of a window
 BAND_FLOOR = 0.02  # of the peak power
 
 
@@ -29,8 +30,11 @@ class Levels:
 
     @classmethod
     def of(cls, arrivals: Arrivals, depths: Array) -> "Levels":
-        windows = cut_windows(arrivals)
-        length, period = int(windows.count.max()), 1 / float(np.median(windows.spectrum))
+        period = 1 / float(np.median(cut_windows(arrivals).spectrum))
+        # A taper that bit into the pulses would itself look like a little multiple splitting.
+        start, end = arrivals.start - ELBOW_ROOM * period, arrivals.end + ELBOW_ROOM * period
+        windows = cut_windows(Arrivals.of(arrivals.traces, arrivals.dt, start, end, arrivals.dt))
+        length = int(windows.count.max())
         vectors = from_matrices(np.fft.rfft(tapered(windows.traces, windows.first, windows.count), length))[:, 1:]
         # The wavelet's phase is the one that makes the vector most nearly real. Noise alone has no such phase.
         square = (vectors**2).sum(axis=-1, keepdims=True)
@@ -54,7 +58,7 @@ class Levels:
 class Column:
     """Segments from the top down. The first ``buried`` lie above the top level, at depths that no level sees."""
 
-    group: Array  # (segments,) the entry of ``azimuths`` that each takes; neighbours may share one
+    group: Array  # (segments,) the entry of ``azimuths`` that each takes; segments may share one
     azimuths: Array
     delays: Array  # (segments,) negative where the fast axis is at right angles to the azimuth
     breaks: Array  # the depths between the segments that are not buried
@@ -67,6 +71,11 @@ class Column:
     def with_parameters(self, values: Array) -> "Column":
         groups, known = len(self.azimuths), len(self.azimuths) + len(self.delays)
         return Column(self.group, values[:groups], values[groups:known], np.sort(values[known:]), self.buried)
+
+    def same_cover(self, other: "Column") -> bool:
+        """Whether the buried segments' δt·exp(2iθ) agree to a tenth of a period."""
+        ours, theirs = ((c.delays * np.exp(2j * c.azimuths[c.group]))[: c.buried] for c in (self, other))
+        return len(ours) == len(theirs) and bool(np.all(np.abs(ours - theirs) < 0.1))
 
     def knots(self, depths: Array) -> Array:
         """The edges of the segments. Buried ones are given a nominal metre each."""
@@ -87,17 +96,21 @@ class Column:
     def simplifications(self) -> Iterator["Column"]:
         """The columns with one azimuth, or one segment, fewer."""
         for lower in range(1, len(self.delays)):
-            if self.group[lower] != self.group[lower - 1]:
-                yield self._tied(lower, self.group[lower - 1])
-                yield self._tied(lower, self.group[lower])
+            above, here = self.group[lower - 1], self.group[lower]
+            if here != above:
+                yield self._tied(above, here)
+                yield self._tied(here, above)
             elif lower != self.buried:
                 yield self._joined(lower)
+            # The cover is poorly seen, and the simplest account of it may be that an azimuth comes back.
+            if 2 <= lower <= self.buried and self.group[lower - 2] not in (above, here):
+                yield self._tied(here, self.group[lower - 2])
 
-    def _tied(self, lower: int, keep: int) -> "Column":
-        pair = np.isin(self.group, self.group[lower - 1 : lower + 1])
-        along = np.cos(2 * (self.azimuths[self.group] - self.azimuths[keep]))
-        kept, group = np.unique(np.where(pair, keep, self.group), return_inverse=True)
-        return replace(self, group=group, azimuths=self.azimuths[kept], delays=self.delays * np.where(pair, along, 1))
+    def _tied(self, keep: int, drop: int) -> "Column":
+        moved = self.group == drop
+        along = np.cos(2 * (self.azimuths[drop] - self.azimuths[keep]))
+        kept, group = np.unique(np.where(moved, keep, self.group), return_inverse=True)
+        return replace(self, group=group, azimuths=self.azimuths[kept], delays=self.delays * np.where(moved, along, 1))
 
     def _joined(self, lower: int) -> "Column":
         delays = np.delete(self.delays, lower)

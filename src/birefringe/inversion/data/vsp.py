@@ -6,23 +6,29 @@ the layers that the ray has crossed.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from birefringe.angles import wrap_axis
+from birefringe.angles import axis_difference, wrap_axis
 from birefringe.arrays import Array, Table
-from birefringe.inversion.data.observations import DataBlock, Inputs
-from birefringe.inversion.data.splitting import AZIMUTH, SplittingObservations, SplittingUse, splitting_block
+from birefringe.findings import Findings
+from birefringe.inversion.data.observations import DataBlock, Inputs, ResidualIndex
+from birefringe.inversion.data.splitting import AZIMUTH, ERROR_OF, SplittingObservations, SplittingUse, splitting_block
 from birefringe.processing.ray_frame import unflatten
 from birefringe.splitting.apparent import apparent_splitting
 from birefringe.splitting.layer_splitting import layer_splitting
 from birefringe.splitting.vsp import VspBlock, measure_block
 from birefringe.survey.geometry import GEOMETRY_COLUMNS
-from birefringe.survey.model import ModelBatch
+from birefringe.survey.model import EarthModel, ModelBatch
+from birefringe.survey.template import ModelTemplate
 
+ASYMMETRY, ASYMMETRY_ERROR = "asymmetry_deg", "asymmetry_error_deg"
 _NO_DELAY = 1e-10  # seconds
+_ALIGNMENT_ERROR = 0.7  # degrees between sources and receivers, at best; it grows with the angle of the ray
+_TRIAL_MODELS = 16
 
 
 class _Block(VspBlock, SplittingUse):  # type: ignore[misc]
@@ -39,8 +45,10 @@ class VspObservations(SplittingObservations):
     polarization: Array = field(repr=False)
 
     def predict(self, models: ModelBatch) -> tuple[Array, Array]:
-        if models.density.shape[1] == 1:
-            return super().predict(models)
+        return super().predict(models) if models.density.shape[1] == 1 else self.apparent(models)[:2]
+
+    def apparent(self, models: ModelBatch) -> tuple[Array, Array, Array]:
+        """Map azimuths (degrees), delays (ms) and asymmetries (degrees) as the estimator would measure them."""
         geometry, receiver, reference = self._paths
         crossed = layer_splitting(models, geometry)
         azimuths, delays = crossed.azimuth[:, receiver], crossed.delay[:, receiver]
@@ -48,9 +56,42 @@ class VspObservations(SplittingObservations):
             # Deconvolving by the reference level runs its own path backwards first.
             azimuths = np.concatenate([crossed.azimuth[:, reference, ::-1], azimuths], axis=-1)
             delays = np.concatenate([-crossed.delay[:, reference, ::-1], delays], axis=-1)
-        flat, delay = apparent_splitting(azimuths, delays, self.spectrum, self.method, self.sources, self.polarization)
+        shot = (self.spectrum, self.method, self.sources, self.polarization)
+        flat, delay, asymmetry = apparent_splitting(azimuths, delays, *shot)
         azimuth = unflatten(flat.ravel(), crossed.normal[:, receiver].reshape(-1, 3))[0].reshape(flat.shape)
-        return np.where(delay > _NO_DELAY, wrap_axis(azimuth), np.nan), 1e3 * delay
+        azimuth = np.where(delay > _NO_DELAY, wrap_axis(azimuth), np.nan)
+        return azimuth, 1e3 * delay, np.where(np.isnan(delay), np.nan, asymmetry)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TurningObservations(VspObservations):
+    """These fit the asymmetry of each data matrix too, which tells apart stacks that Alford rotation sees alike."""
+
+    @cached_property
+    def index(self) -> ResidualIndex:
+        plain, count = SplittingObservations(self.name, self.rows).index, len(self.spectrum)
+        more = ResidualIndex.one_per_row(["asymmetry"] * count, True)
+        return ResidualIndex(
+            *(np.r_[getattr(plain, name), getattr(more, name)] for name in ("row", "group", "has_error"))
+        )
+
+    def residuals(self, models: ModelBatch) -> Array:
+        azimuths, delays, asymmetries = self.apparent(models)
+        plain = _Predicted(self.name, self.rows, prediction=(azimuths, delays)).residuals(models)
+        return np.hstack([plain, axis_difference(asymmetries, self.rows[ASYMMETRY]) / self.rows[ASYMMETRY_ERROR]])
+
+    def table(self, model: EarthModel) -> Table:
+        return super().table(model) | {f"predicted_{ASYMMETRY}": self.apparent(model.as_batch())[2][0]}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Predicted(SplittingObservations):
+    """Compares a prediction that has already been made."""
+
+    prediction: tuple[Array, Array]
+
+    def predict(self, models: ModelBatch) -> tuple[Array, Array]:
+        return self.prediction
 
 
 def load(block: Mapping[str, Any], inputs: Inputs) -> DataBlock:
@@ -76,7 +117,28 @@ def load(block: Mapping[str, Any], inputs: Inputs) -> DataBlock:
         spectrum=measured.arrays["spectrum"][rows].astype(float),
         polarization=np.nan_to_num(measured.arrays["source_polarization"][rows]),
     )
+    if options.use == "both" and _asymmetry_tells(observations, measured, inputs.template):
+        observations = _with_asymmetry(observations, {name: column[rows] for name, column in table.items()})
     return DataBlock(observations, replace(measured, warnings=measured.warnings + fitted.findings.warnings))
+
+
+def _asymmetry_tells(observations: VspObservations, measured: Findings, template: ModelTemplate) -> bool:
+    """It does if the job's strike can turn with depth, and unless the tool was oriented by these very records."""
+    oriented_here = np.any(measured.tables["tool_azimuths"]["tool_azimuth_error_deg"] > 0)
+    if ASYMMETRY not in measured.tables["splitting"] or oriented_here or len(template.layers) == 1:
+        return False
+    low, high = np.array([(unknown.low, unknown.high) for unknown in template.unknowns]).reshape(-1, 2).T
+    trials = template.build(np.random.default_rng(0).uniform(low, high, (_TRIAL_MODELS, len(low))))
+    return bool(np.any(np.abs(observations.apparent(trials)[2]) > 5 * _ALIGNMENT_ERROR))
+
+
+def _with_asymmetry(plain: VspObservations, table: Table) -> TurningObservations:
+    # Noise disturbs it by the mean of the two waves, which cancels where they are a half period apart.
+    half_phase = np.pi * plain.spectrum * table["delay_ms"][:, None] / 1e3
+    cancellation = np.sqrt(np.mean(np.sin(half_phase) ** 2, axis=1) / np.mean(np.cos(half_phase) ** 2, axis=1))
+    error = np.hypot(2 * cancellation * table[ERROR_OF[AZIMUTH]], _ALIGNMENT_ERROR * (1 + table["incidence_deg"] / 15))
+    given = {entry.name: getattr(plain, entry.name) for entry in fields(plain)}
+    return TurningObservations(**given | {"rows": plain.rows | {ASYMMETRY: table[ASYMMETRY], ASYMMETRY_ERROR: error}})
 
 
 def _with_nulls(table: Table) -> Table:
