@@ -147,7 +147,7 @@ def describe_faults(faults: Array, levels: Stations, lost: Array) -> list[Check]
 
 
 def source_imbalance(evidence: Table, records: Records, rays: RayGuess) -> tuple[Array, Array]:
-    """The strength of each record's in-line source over its cross-line one, and how much of that the ray cannot explain.
+    """The strength of each in-line source over the cross-line one, and the part that the ray cannot explain.
 
     Both are NaN where a source was not heard.
     """

@@ -39,8 +39,10 @@ def orient_tool(sightings: Sightings, handedness: Handedness, method: str, gyro:
     margin = max(DECISIVE, 0.25 * sightings.usable.sum())
     if method == "none" or (method == "auto" and following < fixed + margin / 2):
         given, departure = _as_known(sightings, ray, shear, flipped, sightings.inline)
-        if method == "none" or not _has_spun(sightings, ray, shear, departure, receiver_sign * source_sign):
-            return _as_recorded(sightings, given, departure, correct=method == "auto")
+        spun = _has_spun(sightings, ray, shear, departure, receiver_sign * source_sign)
+        if method == "none" or not spun:
+            suspect = spun or bool(np.any(_departs(departure) & (sightings.pool(ray).variance < 8**2)))
+            return _as_recorded(sightings, given, departure, suspect, correct=method == "auto")
     return _from_arrivals(sightings, ray, shear, with_inline=bool(following < fixed - margin))
 
 
@@ -157,7 +159,10 @@ def _has_spun(sightings: Sightings, ray: Bearings, shear: Bearings, departure: B
     return bool(np.median(misfit[: max(len(misfit) // 6, 3)]) > 4 and not asymmetric)
 
 
-def _as_recorded(sightings: Sightings, given: Orientation, departure: Bearings, correct: bool) -> Orientation:
+def _as_recorded(
+    sightings: Sightings, given: Orientation, departure: Bearings, suspect: bool, correct: bool
+) -> Orientation:
+    """``suspect``: the tool, rather than the rock, is the likelier cause of any departure."""
     rows, odd = sightings.levels.of_record, _departs(departure)
     calm = np.abs(departure.angle) < 0.4 * np.abs(departure.angle[odd]).min(initial=np.inf)
     lone = (np.abs(departure.angle) > 5 * np.sqrt(departure.variance) + 5) & np.roll(calm, 1) & np.roll(calm, -1) & odd
@@ -174,12 +179,18 @@ def _as_recorded(sightings: Sightings, given: Orientation, departure: Bearings, 
         check = Check("tool spin", "corrected", f"The tool had turned at {where}, and was oriented from the arrivals.")
         given = replace(given, azimuth=(given.azimuth + (departure.angle * lone)[rows]) % 360)
         doubt = np.sqrt(np.where(lone, departure.variance, 0))[rows]
-    else:
+    elif suspect:
         finding = (
-            f"The frame in the headers was kept, but at {where} the arrivals put the tool up to {doubt.max():.0f}° from "
-            "it. If the tool spins, set orient to 'p-arrival'; otherwise the fast direction may change with depth."
+            f"The frame in the headers was kept, but at {where} the arrivals put the tool up to {doubt.max():.0f}° "
+            "from it. If the tool spins, set orient to 'p-arrival'."
         )
         check = Check("tool orientation", "warning", finding)
+    else:
+        finding = (
+            f"The data matrix is twisted by up to {doubt.max():.0f}° at {where}, as if the fast direction changed with "
+            "depth. If instead the tool turns slowly, set orient to 'ltt'."
+        )
+        check, doubt = Check("asymmetry", "warning", finding), 0 * doubt
     return replace(given, error=doubt, checks=(check,))
 
 

@@ -110,6 +110,9 @@ def plan_wavefield(calibration: Calibration, options: ProcessingOptions) -> Plan
     steps = Steps(calibration.conditioner, calibration.period, calibration.sources)
     plan = Plan(calibration, steps, np.full(len(calibration.records), -1))
     separate, checks = _choose_separation(plan, options.separate)
+    if options.repair and np.isin(calibration.known["fault"], _REPAIRABLE).any():
+        finding = "Skipped records between usable levels were interpolated from them. They add nothing, so are poor."
+        checks.append(Check("repair", "corrected", finding))
     near_surface = options.reference_depth is not None
     steps = replace(
         steps, repair=options.repair, separate=separate, remove_p=options.remove_p, near_surface=near_surface

@@ -61,9 +61,9 @@ def _gather(arrays: dict[str, Array], table: Table) -> Picture:
         panel.set_xlabel("Time (ms)", fontsize=9)
     shots = len(np.unique(Geometry.from_table(table).sources[arrays["gather_rows"]], axis=0))
     caption = (
-        f"Records of {'one shot point' if shots == 1 else f'{shots} shot points in turn'}, oriented and corrected, each "
-        "scaled as a whole. The automatic windows are blue for the shear waves and orange for P; a record with no "
-        "window was skipped."
+        f"Records of {'one shot point' if shots == 1 else f'{shots} shot points in turn'}, oriented and corrected, "
+        "each scaled as a whole. The automatic windows are blue for the shear waves and orange for P; a record with "
+        "no window was skipped."
     )
     return Picture.of(figure, caption)
 

@@ -29,8 +29,8 @@ from birefringe.splitting.vsp_arrivals import (
     require_records,
 )
 from birefringe.splitting.vsp_checks import check_measurements
-from birefringe.splitting.vsp_exhibits import exhibits
 from birefringe.splitting.vsp_errors import ESTIMATED, with_full_errors
+from birefringe.splitting.vsp_exhibits import exhibits
 from birefringe.survey.gather import Survey
 from birefringe.survey.model import EarthModel
 

@@ -42,7 +42,7 @@ def check_measurements(
 
 
 def _jumps(delays: Array, period: float) -> Array:
-    """Delays that are a good part of a period from those of the neighbouring levels, once their trend is allowed for."""
+    """Delays that are a good part of a period from those of the neighbouring levels, less their trend."""
     if np.ptp(delays) < 0.35 * period:
         return np.zeros(len(delays), dtype=bool)
     level = delays - np.median(np.diff(delays)) * np.arange(len(delays))
