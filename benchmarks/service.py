@@ -1,4 +1,4 @@
-"""What the services cost: splitting in 1,000 shot gathers through gRPC and storage, against the library called directly.
+"""Splitting in 1,000 shot gathers through gRPC and storage, against the library called directly.
 
 The service's time includes uploading the survey, queueing the operation, storing its result and reading that back.
 """

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import tempfile
 import urllib.request
 import uuid
@@ -17,7 +18,7 @@ import psycopg
 import pytest
 
 from birefringe_services.runtime.ray_start import node_environment
-from tests.cluster.processes import BIN, Deployment, Process, new_port
+from tests.cluster.processes import BIN, Deployment, Process, new_port, title_of
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "clients"
 SEARCHES = {
@@ -26,6 +27,14 @@ SEARCHES = {
     "long": 'method = "ga"\ngenerations = 600\nmigration = 10',
     "endless": 'method = "ga"\ngenerations = 100000\nmigration = 10',
 }
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interruptible():
+    """A shell makes its background jobs ignore SIGINT, and the processes that we start would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")
@@ -107,28 +116,21 @@ class RayCluster:
     """Two nodes with one worker each."""
 
     def __init__(self, folder, resources):
-        port, self.client_port = new_port(), new_port()
-        self.address = f"127.0.0.1:{port}"
-        self.variables = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": uuid.uuid4().hex}
-        common = [BIN / "ray", "start", "--block", "--num-cpus=1", "--num-gpus=0", "--object-store-memory=200000000"]
-        common += ["--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"]
-        head = ["--head", f"--port={port}", "--include-dashboard=false", f"--ray-client-server-port={self.client_port}"]
-        self.nodes = []
-        for role in (head, [f"--address={self.address}"]):
-            environment = node_environment(folder) | self.variables | {"PYTHONUNBUFFERED": "1"}
-            node = Process(common + role, folder / f"node{len(self.nodes)}.log", env=environment)
-            resources.callback(node.kill)
-            node.wait_for(lambda node=node: "runtime started" in node.log.read_text())
-            self.nodes.append(node)
+        self.client_port = new_port()
+        # In our own environment, for the services that we start and for tests that join the cluster themselves.
+        os.environ.setdefault("RAY_AUTH_MODE", "token")
+        os.environ.setdefault("RAY_AUTH_TOKEN", uuid.uuid4().hex)
+        command = [sys.executable, Path(__file__).with_name("ray_nodes.py"), self.client_port]
+        owner = Process(command, folder / "log", self.client_port, node_environment(folder))
+        resources.callback(owner.kill)
+        (ready,) = owner.ready().wait_for(lambda: owner.events("ready"))
+        self.address = ready["address"]
+        self.nodes = [psutil.Process(pid) for pid in ready["raylets"]]
 
     def workers(self, node=None, busy=False):
         titles = ("ray::_run_task",) if busy else ("ray::_run_task", "ray::IDLE")
-        found = []
-        for process in [process for each in ([node] if node else self.nodes) for process in each.family()]:
-            with suppress(psutil.Error):
-                if " ".join(process.cmdline()).startswith(titles):
-                    found.append(process)
-        return found
+        children = [process for each in ([node] if node else self.nodes) for process in each.children(recursive=True)]
+        return [process for process in children if title_of(process).startswith(titles)]
 
     @contextmanager
     def frozen(self):
@@ -156,9 +158,7 @@ def ray_cluster():
 
 @pytest.fixture(scope="module")
 def on_ray(stores, ray_cluster, tmp_path_factory):
-    variables = (
-        stores() | ray_cluster.variables | {"BIREFRINGE_RAY": ray_cluster.address, "BIREFRINGE_LEASE_SECONDS": "6"}
-    )
+    variables = stores() | {"BIREFRINGE_RAY": ray_cluster.address, "BIREFRINGE_LEASE_SECONDS": "6"}
     with Deployment(tmp_path_factory.mktemp("on-ray"), variables) as deployment:
         yield deployment.start()
 

@@ -89,6 +89,13 @@ class Process:
         return [entry for entry in entries if {"message": message, **fields}.items() <= entry.items()]
 
 
+def title_of(process):
+    """Its command line, which is empty once it has ended."""
+    with suppress(psutil.Error):
+        return " ".join(process.cmdline())
+    return ""
+
+
 def cpu_seconds(processes):
     total = 0.0
     for process in processes:

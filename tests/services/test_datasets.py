@@ -9,6 +9,7 @@ from birefringe.formats.source import MemorySource
 from birefringe.v1.common_pb2 import DatasetRef, Result
 from birefringe.v1.storage_pb2 import DeleteDatasetRequest, GetDatasetRequest, ListDatasetsRequest, UploadDatasetRequest
 from birefringe.wire.limits import MAX_DATASET_BYTES
+from birefringe_services.runtime import sources
 from birefringe_services.storage.blobs import Blobs
 from birefringe_services.storage.database import Database
 from birefringe_services.storage.datasets import BLOCK_BYTES, Datasets
@@ -169,3 +170,25 @@ def test_s3_without_credentials_is_refused_before_anything_is_contacted(monkeypa
     monkeypatch.setattr("birefringe_services.storage.blobs.S3Store", None)
     with pytest.raises(InputError, match="AWS_ACCESS_KEY_ID"):
         Blobs("s3://bucket/prefix")
+
+
+@pytest.mark.parametrize("room", [0, 3_000_000, 10**9])
+def test_a_stored_source_reads_the_same_whether_or_not_it_is_spooled(client, tmp_path, monkeypatch, room):
+    monkeypatch.setattr(sources, "CHUNK_BYTES", 1_000_003)
+    monkeypatch.setattr(sources, "MAX_SPOOL_BYTES", room)
+    spool, rng = sources.Spool(tmp_path), np.random.default_rng(2)
+    files = {
+        content: sources.StoredSource(client, store(client, content), lambda: None, spool)
+        for content in (CONTENT, CONTENT[::-1], b"small")
+    }
+    for offset, length in [
+        (1, 3),
+        (0, 0),
+        (1_000_003, 1_000_003),
+        (8_999_999, 9),
+        (10**8, 1),
+        *rng.integers(0, 5_000_000, (6, 2)),
+    ]:
+        for content, source in files.items():
+            assert source.read(offset, length) == content[offset : offset + length]
+    spool.close()

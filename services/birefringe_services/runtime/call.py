@@ -16,8 +16,8 @@ from birefringe.execution import Context
 from birefringe.findings import Findings
 from birefringe.formats.source import Opener, Source
 from birefringe.v1.common_pb2 import DatasetRef, Job, OperationMetadata
-from birefringe.v1.storage_pb2 import GetDatasetRequest
 from birefringe.wire.catalog import rpc_of
+from birefringe_services.runtime.sources import Spool, StoredSource
 
 
 @dataclass(frozen=True)
@@ -26,22 +26,6 @@ class Outcome:
 
     findings: Findings
     files: Mapping[str, str | bytes | Path] = field(default_factory=dict)
-
-
-class StoredSource:
-    """A dataset that reads like a file, a range at a time. It cannot be sent to a task: read it, and send arrays."""
-
-    def __init__(self, client: Client, dataset: DatasetRef, check: Callable[[], None]) -> None:
-        self.name = dataset.name or dataset.id
-        self.size = client.storage.GetDataset(GetDatasetRequest(id=dataset.id)).size_bytes
-        self._client = client
-        self._dataset = dataset
-        self._check = check
-
-    def read(self, offset: int, length: int) -> bytes:
-        self._check()
-        length = min(int(length), self.size - int(offset))
-        return b"".join(self._client.read(self._dataset, int(offset), length)) if length > 0 else b""
 
 
 class Call:
@@ -60,12 +44,13 @@ class Call:
         self._check = check
         self._scratch_root = scratch_root
         self._enqueue_child = enqueue_child
+        self._spool = Spool(scratch_root)
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def source(self, dataset: DatasetRef) -> Source:
         if not dataset.id:
             raise InputError("the request names no file; upload one and give its id")
-        return StoredSource(self.client, dataset, self._check)
+        return StoredSource(self.client, dataset, self._check, self._spool)
 
     def opener(self, job: Job) -> Opener:
         """Opens the file names written in a job."""
@@ -101,6 +86,7 @@ class Call:
         return self.client.findings(self.client.wait(self._enqueue_child(request), relay))
 
     def close(self) -> None:
+        self._spool.close()
         if self._folder:
             self._folder.cleanup()
 

@@ -18,7 +18,7 @@ class JsonFormatter(logging.Formatter):
             "logger": record.name,
             "message": record.getMessage(),
             "operation": current_operation.get(),
-            **{key: value for key, value in vars(record).items() if key not in _STANDARD_FIELDS},
+            **{key: value for key, value in vars(record).items() if key not in _STANDARD_FIELDS and key[0] != "_"},
             "traceback": self.formatException(record.exc_info) if record.exc_info else None,
         }
         return json.dumps({key: value for key, value in entry.items() if value is not None}, default=str)

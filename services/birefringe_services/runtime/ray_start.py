@@ -42,6 +42,7 @@ def node_environment(folder: Path) -> dict[str, str]:
         **LOOPBACK,
         "RAY_TMPDIR": str(folder),
         "HOME": str(folder),
+        "RAY_worker_niceness": "0",  # as threads are; at Ray's default, any other busy program starves them
         # Packages and compiled kernels are still to be found under the real home.
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME", str(Path("~/.cache").expanduser())),
