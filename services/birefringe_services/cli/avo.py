@@ -1,6 +1,6 @@
 """`birefringe avo`: fractures from the amplitudes of reflections."""
 
-import argparse
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,18 +13,16 @@ from birefringe_services.cli.layout import add_layout, layout_message
 from birefringe_services.cli.output import print_record, print_table
 from birefringe_services.cli.session import Session, connect
 
-Parser, Arguments = argparse.ArgumentParser, argparse.Namespace
-
 
 class Step(NamedTuple):
     summary: str
-    configure: Callable[[Parser], None]
-    request: Callable[[Arguments, Session], Any]
+    configure: Callable[[ArgumentParser], None]
+    request: Callable[[Namespace, Session], Any]
     table: str | None = None  # what it prints, if not its summary
     needs_folder: bool = True
 
 
-def configure(parser: Parser) -> None:
+def configure(parser: ArgumentParser) -> None:
     steps = parser.add_subparsers(title="steps", metavar="STEP", required=True)
     for name, step in STEPS.items():
         subparser = steps.add_parser(name, help=step.summary, description=step.summary)
@@ -35,7 +33,7 @@ def configure(parser: Parser) -> None:
         subparser.set_defaults(step=step)
 
 
-def run(args: Arguments) -> None:
+def run(args: Namespace) -> None:
     step: Step = args.step
     if step.needs_folder and not (args.out or args.detach):
         raise InputError("this step writes files; name a folder for them with --out")
@@ -49,14 +47,14 @@ def run(args: Arguments) -> None:
         print_record(findings.summary, args.format)
 
 
-def _configure_study(parser: Parser) -> None:
+def _configure_study(parser: ArgumentParser) -> None:
     inputs.add_well(parser)
     inputs.add_wavelet(parser)
     inputs.add_acquisition(parser, noise=0.05)
     inputs.add_sampling(parser)
 
 
-def _study(args: Arguments, session: Session) -> avo_pb2.StudyAvoRequest:
+def _study(args: Namespace, session: Session) -> avo_pb2.StudyAvoRequest:
     return avo_pb2.StudyAvoRequest(
         seed=args.seed,
         well=inputs.well_message(args, session),
@@ -66,44 +64,44 @@ def _study(args: Arguments, session: Session) -> avo_pb2.StudyAvoRequest:
     )
 
 
-def _configure_logs(parser: Parser) -> None:
+def _configure_logs(parser: ArgumentParser) -> None:
     inputs.add_well(parser)
     inputs.add_azimuths(parser)
 
 
-def _logs(args: Arguments, session: Session) -> ModelAvoRequest:
+def _logs(args: Namespace, session: Session) -> ModelAvoRequest:
     return ModelAvoRequest(logs=ModelAvoRequest.Logs(well=inputs.well_message(args, session), azimuths=args.azimuths))
 
 
-def _configure_model(parser: Parser) -> None:
+def _configure_model(parser: ArgumentParser) -> None:
     inputs.add_well(parser)
     inputs.add_sampling(parser)
 
 
-def _model(args: Arguments, session: Session) -> ModelAvoRequest:
+def _model(args: Namespace, session: Session) -> ModelAvoRequest:
     well, sampling = inputs.well_message(args, session), inputs.sampling_message(args)
     return ModelAvoRequest(model=ModelAvoRequest.Model(well=well, sampling=sampling))
 
 
-def _configure_volumes(parser: Parser) -> None:
+def _configure_volumes(parser: ArgumentParser) -> None:
     parser.add_argument("model", help=inputs.MODEL_HELP)
     inputs.add_azimuths(parser)
     inputs.add_lines(parser)
 
 
-def _volumes(args: Arguments, session: Session) -> ModelAvoRequest:
+def _volumes(args: Namespace, session: Session) -> ModelAvoRequest:
     model, lines = inputs.model_message(args.model, session), inputs.lines_message(args)
     return ModelAvoRequest(volumes=ModelAvoRequest.Volumes(model=model, azimuths=args.azimuths, lines=lines))
 
 
-def _configure_stacks(parser: Parser) -> None:
+def _configure_stacks(parser: ArgumentParser) -> None:
     parser.add_argument("model", help=inputs.MODEL_HELP)
     inputs.add_wavelet(parser)
     inputs.add_acquisition(parser, noise=0)
     inputs.add_lines(parser)
 
 
-def _stacks(args: Arguments, session: Session) -> ModelAvoRequest:
+def _stacks(args: Namespace, session: Session) -> ModelAvoRequest:
     stacks = ModelAvoRequest.Stacks(
         wavelet=inputs.wavelet_message(args),
         model=inputs.model_message(args.model, session),
@@ -113,7 +111,7 @@ def _stacks(args: Arguments, session: Session) -> ModelAvoRequest:
     return ModelAvoRequest(seed=args.seed, stacks=stacks)
 
 
-def _configure_invert(parser: Parser) -> None:
+def _configure_invert(parser: ArgumentParser) -> None:
     parser.add_argument(
         "stacks", help="a table with the columns file, azimuth_deg, incidence_deg and perhaps wavelet_file"
     )
@@ -128,7 +126,7 @@ def _configure_invert(parser: Parser) -> None:
     inputs.add_lines(parser)
 
 
-def _invert(args: Arguments, session: Session) -> InvertAvoRequest:
+def _invert(args: Namespace, session: Session) -> InvertAvoRequest:
     if bool(args.log) != (args.top_time is not None):
         raise InputError("--log and --top-time go together; give both, or --model alone")
     listing = inputs.Listing(args.stacks, ("file", "azimuth_deg", "incidence_deg"), ("wavelet_file",))
@@ -154,7 +152,7 @@ def _invert(args: Arguments, session: Session) -> InvertAvoRequest:
     return request
 
 
-def _configure_fit(parser: Parser) -> None:
+def _configure_fit(parser: ArgumentParser) -> None:
     number = options.number
     parser.add_argument("sectors", help="a table with the columns file, azimuth_deg and property")
     parser.add_argument("--property", type=inputs.property_name, help="vp_vs, density, vp, vs or s_impedance")
@@ -181,7 +179,7 @@ def _configure_fit(parser: Parser) -> None:
     inputs.add_lines(parser)
 
 
-def _fit(args: Arguments, session: Session) -> FitAvoRequest:
+def _fit(args: Namespace, session: Session) -> FitAvoRequest:
     if args.fill is None and any(value is not None for value in (args.host, args.crack_density, args.aspect_ratio)):
         raise InputError(
             "--host, --crack-density and --aspect-ratio describe a crack model; give --fill, or remove them"
@@ -212,7 +210,7 @@ def _fit(args: Arguments, session: Session) -> FitAvoRequest:
 
 def _sectors(listing: inputs.Listing, wanted: str | None, session: Session) -> list[FitAvoRequest.Sector]:
     """Only the volumes that may be fitted are sent."""
-    rows = [{"property": wanted} | row for row in listing.rows()]
+    rows: list[dict[str, Any]] = [{"property": wanted} | row for row in listing.rows()]
     if not all(row["property"] for row in rows):
         raise InputError(
             f"{listing.path}: does not say what each volume holds; add a column property, or give --property"
@@ -224,7 +222,7 @@ def _sectors(listing: inputs.Listing, wanted: str | None, session: Session) -> l
     ]
 
 
-def _configure_shear(parser: Parser) -> None:
+def _configure_shear(parser: ArgumentParser) -> None:
     number = options.number
     parser.add_argument("files", nargs="+", metavar="FILE", help="a zero-offset VSP with horizontal sources")
     parser.add_argument("--reflector-depth", type=number, required=True, metavar="M", help="of the layer's top")
@@ -239,7 +237,7 @@ def _configure_shear(parser: Parser) -> None:
     add_layout(parser)
 
 
-def _shear(args: Arguments, session: Session) -> MeasureShearAmplitudesRequest:
+def _shear(args: Namespace, session: Session) -> MeasureShearAmplitudesRequest:
     kind = MeasureShearAmplitudesRequest.Options
     return MeasureShearAmplitudesRequest(
         layout=layout_message(args, session.upload),

@@ -38,9 +38,9 @@ MOST_MAP_POINTS, MOST_SECTION_TRACES = 20_000, 200
 class FitOptions(Schema):
     property: str | None = None  # by default the one that the branch is surest of
     window: tuple[float, float] | None = None  # seconds from the first sample
-    low_cut_hz: float | None = Field(None, ge=0, le=1000)  # 0 for volumes that were never inverted
-    far_angle_deg: float | None = Field(None, ge=10, le=60)
-    damping: float | None = Field(None, gt=0, le=10)
+    low_cut_hz: float | None = Field(default=None, ge=0, le=1000)  # 0 for volumes that were never inverted
+    far_angle_deg: float | None = Field(default=None, ge=10, le=60)
+    damping: float | None = Field(default=None, gt=0, le=10)
     significance: Significance = Field(default_factory=Significance)
     lines: LineBytes = Field(default_factory=LineBytes)
 
@@ -111,7 +111,8 @@ def fit_sectors(
     outputs = [
         Output(f"{name}.sgy", f"{note}, for {branch.property}. No value: {NULL}") for name, note in VOLUMES.items()
     ]
-    tally, kept, sections = Tally(), [], []
+    tally, sections = Tally(), []
+    kept: list[Table] = []
     every = -(-volumes.traces // MOST_MAP_POINTS)
     with (folder / MAP_FILE).open("w", encoding="utf-8", newline="") as listing:
         for table, counted, section in volumes.stream(_fit_block, plan, outputs, folder, "fitting", context):
@@ -119,7 +120,7 @@ def fit_sectors(
             listing.write(text.partition("\n")[2] if kept else text)
             tally += counted
             kept.append({name: column[table["trace"] % every == 0] for name, column in table.items()})
-            sections.append(section)
+            sections += [section] if section.size else []
     if not tally.samples:
         raise InputError(
             f"{chosen[0].source.name}: no sample{' in the interval' if horizons or options.window else ''} is above "

@@ -23,9 +23,9 @@ ROUNDING = 1e-7
 class Significance(Schema):
     """When a sample is anisotropic enough to have an azimuth."""
 
-    confidence: float = Field(0.999, ge=0.5, lt=1)
-    min_b1: float = Field(0.001, ge=0)
-    noise: float | None = Field(None, gt=0)  # standard deviation of ln A′; by default from the residuals
+    confidence: float = Field(default=0.999, ge=0.5, lt=1)
+    min_b1: float = Field(default=0.001, ge=0)
+    noise: float | None = Field(default=None, gt=0)  # standard deviation of ln A′; by default from the residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ def fit_harmonics(logarithms: Array, sectors: Sectors, dt: float, significance: 
     A sample gets an azimuth only if its second harmonic passes an F test against the noise. The fourth harmonic
     alone would leave the axis in doubt by 45°.
     """
-    live = np.isfinite(logarithms).all(axis=0)
+    live = np.asarray(np.isfinite(logarithms).all(axis=0))
     values = np.where(live, logarithms, 0.0).astype(float, copy=False)
     mean = values.mean(axis=0)
     values -= mean

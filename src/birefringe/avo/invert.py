@@ -36,7 +36,7 @@ MOST_IMBALANCE = 0.05
 
 
 class InvertOptions(Schema):
-    damping: float = Field(DAMPING, ge=0.001, le=10)
+    damping: float = Field(default=DAMPING, ge=0.001, le=10)
     lines: LineBytes = Field(default_factory=LineBytes)
 
 

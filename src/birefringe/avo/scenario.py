@@ -53,8 +53,8 @@ class Scenario(Schema):
 class Sampling(Schema):
     """The survey around the well."""
 
-    dt_ms: float = Field(2.0, ge=0.1, le=8)
-    grid: int = Field(15, ge=1, le=61)  # traces along each side
+    dt_ms: float = Field(default=2.0, ge=0.1, le=8)
+    grid: int = Field(default=15, ge=1, le=61)  # traces along each side
 
     @property
     def dt(self) -> float:

@@ -38,9 +38,9 @@ class ShearOptions(Schema):
     reflector_depth: float = Field(gt=0)
     above: Layer | None = None
     below: Layer | None = None
-    thickness: float | None = Field(None, gt=0)  # of the reflecting layer, if it is known
-    span: float = Field(300.0, gt=0)  # how far above the reflector levels are used
-    fast_azimuth: float | None = Field(None, ge=-360, le=360)
+    thickness: float | None = Field(default=None, gt=0)  # of the reflecting layer, if it is known
+    span: float = Field(default=300.0, gt=0)  # how far above the reflector levels are used
+    fast_azimuth: float | None = Field(default=None, ge=-360, le=360)
     band: tuple[float, float] | None = None
     separate: Literal["median", "fk"] = "median"
 

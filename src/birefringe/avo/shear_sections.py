@@ -65,7 +65,7 @@ def read_levels(survey: Survey, top: float, reflector: float, band: tuple[float,
     _check_count(len(shot), survey.name, top, reflector)
     gather = survey.read(shot)
     conditioned = Conditioner(band=band).apply(gather)
-    whole = conditioned.live[:, :VERTICAL, :VERTICAL].all(axis=2)
+    whole = conditioned.live[:, :VERTICAL, 0] & conditioned.live[:, :VERTICAL, 1]
     sources = np.flatnonzero(whole.mean(axis=0) > 0.5)
     kept = whole[:, sources].all(axis=1) & bool(len(sources))
     _check_count(int(kept.sum()), survey.name, top, reflector)

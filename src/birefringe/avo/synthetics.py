@@ -26,8 +26,8 @@ class Acquisition(Schema):
     azimuths: Azimuths = SIX_SECTORS
     incidences: Incidences = (5.0, 14.0, 23.0, 32.0, 41.0, 50.0)
     method: Literal["exact", "pseudo"] = "exact"
-    noise: float = Field(0.0, ge=0, le=10)  # RMS, as a fraction of the signal's
-    seed: int = Field(0, ge=0)
+    noise: float = Field(default=0.0, ge=0, le=10)  # RMS, as a fraction of the signal's
+    seed: int = Field(default=0, ge=0)
 
     @field_validator("azimuths", "incidences")
     @classmethod

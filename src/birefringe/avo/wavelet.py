@@ -20,7 +20,7 @@ class Wavelet(Schema):
     """A rise in impedance gives the wavelet itself, times the reflection coefficient and ``scale``."""
 
     band: tuple[float, float] | None = None  # Hz at half amplitude; zero phase and unit height
-    ricker_hz: float | None = Field(None, ge=1)
+    ricker_hz: float | None = Field(default=None, ge=1)
     times_ms: tuple[float, ...] = ()  # of ``amplitudes``, with the reflector at zero
     amplitudes: tuple[float, ...] = ()
     scale: float = 1.0
