@@ -10,7 +10,8 @@ from tests.waves import exact
 from tests.waves.media import relative_error
 
 UPPER = "[[layers]]\nvp = 3000\nvs = 1500\ndensity = 2000\n"
-LOWER = '[[layers]]\nvp = 4200\nvs = 2400\ndensity = 2500\ncracks = [{ strike = 60, dip = 90, density = 0.05, fill = "dry" }]\n'
+LOWER = "[[layers]]\nvp = 4200\nvs = 2400\ndensity = 2500\n"
+LOWER += 'cracks = [{ strike = 60, dip = 90, density = 0.05, fill = "dry" }]\n'
 SAMPLING = "--ricker-hz", 20, "--peak-ms", 70, "--dt-ms", 4, "--samples", 60
 
 

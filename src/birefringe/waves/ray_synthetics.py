@@ -15,7 +15,7 @@ from birefringe.waves.multiple_splitting import phase_factors
 from birefringe.waves.plane_system import DOWN, UP
 from birefringe.waves.ray_amplitudes import Bundle, direct_waves
 from birefringe.waves.spectra import FrequencyAxis, constant_q
-from birefringe.waves.synthesis import Recording, check_geometry, to_gather, warn_of_pairs
+from birefringe.waves.synthesis import Recording, check_geometry, records_of, to_inline_frame, warn_of_pairs
 
 # A task's share of the work, which bounds its memory too.
 _TASK_SAMPLES = 250_000
@@ -41,15 +41,16 @@ def ray_synthetics(model: EarthModel, geometry: Geometry, recording: Recording, 
     turn. Reflections, conversions between P and S, head waves, surface waves and the near field are left out.
     """
     check_geometry(model, geometry)
-    size = max(1, min(_TASK_SAMPLES // recording.samples, _TASK_LEGS // len(model)))
+    length = FrequencyAxis.covering(recording, _SPARE_PERIODS / recording.wavelet.frequency).length
+    size = max(1, min(_TASK_SAMPLES // length, _TASK_LEGS // len(model)))
     # Pairs that cross the same layers are computed together.
     order = np.lexsort((geometry.receivers[:, 2], model.layer_at(geometry.sources[:, 2])))
     blocks = [order[start : start + size] for start in range(0, len(order), size)]
-    displacement = np.empty((len(geometry), recording.shots, 3, recording.samples))
+    traces = np.empty((len(geometry), 3, 3, recording.samples))
     problems = np.empty((len(_PROBLEMS), len(geometry)), dtype=bool)
     results = context.executor.map(_model_block, (model, recording), (geometry[rows] for rows in blocks))
     for done, (rows, result) in enumerate(zip(blocks, results, strict=True), 1):
-        displacement[rows], problems[:, rows] = result
+        traces[rows], problems[:, rows] = result
         context.monitor.count("traces", len(rows) * recording.shots * 3)
         context.monitor.progress("rays", done, len(blocks))
     warnings = [
@@ -57,11 +58,11 @@ def ray_synthetics(model: EarthModel, geometry: Geometry, recording: Recording, 
         for problem, affected in zip(_PROBLEMS, problems, strict=True)
         if affected.any()
     ]
-    return to_gather(displacement, geometry, recording, warnings)
+    return Gather(records_of(geometry, recording), traces, tuple(warnings), name="synthetic")
 
 
 def _model_block(shared: tuple[EarthModel, Recording], geometry: Geometry) -> tuple[Array, Array]:
-    """Displacement (pairs, shots, 3, samples) as north, east and down, and which pairs have each problem."""
+    """The traces of some pairs, and which pairs have each problem."""
     model, recording = shared
     rays = trace_rays(model, geometry, legs=True)
     lost = np.isnan(rays.time).any(axis=-1)
@@ -78,6 +79,7 @@ def _model_block(shared: tuple[EarthModel, Recording], geometry: Geometry) -> tu
     near = rays.time[:, S1] * recording.wavelet.frequency < 1
     deeper = np.maximum(geometry.sources[:, 2], geometry.receivers[:, 2])
     along_surface = model.free_surface & (deeper < _NEAR_SURFACE * geometry.offset)
+    response = to_inline_frame(response, records_of(geometry, recording).inline_azimuth)
     return axis.to_traces(response), np.array([lost, doubtful, near, along_surface])
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from birefringe import limits
 from birefringe.arrays import Array
 from birefringe.waves.synthesis import Recording
 
@@ -32,7 +33,10 @@ class FrequencyAxis:
         from scipy.fft import next_fast_len
 
         lead = math.ceil(max(0.0, -onset(recording)) / recording.dt)
-        length = next_fast_len(lead + recording.samples + math.ceil(spare / recording.dt), real=True)
+        needed = lead + recording.samples + math.ceil(spare / recording.dt)
+        remedy = "sample less finely, or use a wavelet of higher frequency"
+        limits.check(needed, 2 * limits.MAX_SAMPLES, "samples", "the record with its wavelet", remedy)
+        length = next_fast_len(needed, real=True)
         return cls(recording, lead, length, -math.log(wrap) / (length * recording.dt))
 
     @property

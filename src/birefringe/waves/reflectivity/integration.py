@@ -96,7 +96,7 @@ def _harmonics(
     from scipy.fft import next_fast_len, rfft
 
     solver.plan(radii[-1, -1])
-    azimuths = FEWEST_AZIMUTHS if expected <= 2 else 2 * next_fast_len(math.ceil(expected) + 3, real=True)
+    azimuths = FEWEST_AZIMUTHS if expected <= 2 else 2 * next_fast_len(math.ceil(1.15 * expected) + 3, real=True)
     samples = solver.around(radii, azimuths)
     while True:
         series = rfft(samples, axis=1, norm="forward")

@@ -69,8 +69,8 @@ class Rings:
 def choose_rings(column: Column, offsets: Array, omega: complex, tolerance: float) -> Rings:
     """Rings enough to leave out only what has decayed to ``tolerance`` on its way from source to receiver."""
     grazing, decayed = column.grazing(omega), -math.log(tolerance) + 2
-    layers = column.slab_layers[column.stack[np.argmax(column.stack >= 0) :]]
-    layers = np.concatenate([layers[:1], layers])[-len(column.stack) :]
+    # The top layer stands in for the air, so that a free surface counts as a guide.
+    layers = column.slab_layers[np.where(column.stack >= 0, column.stack, column.stack[1])]
     trials = grazing[layers].min() * _TRIALS
     decay = column.bounds.least_decay[layers] * np.sqrt(np.maximum(trials[:, None] ** 2 - grazing[layers] ** 2, 0))
     # (trials, nodes): nepers from the top node, and from the nearest slab in which some wave travels.
@@ -88,5 +88,5 @@ def choose_rings(column: Column, offsets: Array, omega: complex, tolerance: floa
     vanished = np.where(direct[-1] > decayed, trials[np.argmax(direct > decayed, axis=0)], np.inf)
     with np.errstate(divide="ignore"):
         ends = np.minimum(vanished[column.pair_slots], last_wave + _TAPER_LENGTH * _TAPER_SCALE / offsets)
-    farthest = max(column.reach, offsets.max())
+    farthest = max(column.reach, offsets.max(), np.abs(column.depths[sources] - column.depths[receivers]).max())
     return Rings(2 * np.pi / (1.05 * farthest + offsets.max()), last_wave, ends, offsets)

@@ -24,8 +24,9 @@ _SPARE = 0.35
 # The error allowed where the wavelet is strongest, and the most allowed anywhere.
 _TOLERANCE = 1e-5
 _LOOSEST = 3e-3
-# Pairs of depths solved together, which bounds the memory.
+# Pairs of depths solved together, and records transformed together, which bound the memory.
 _DEPTH_PAIRS = 128
+_PAIRS_TRANSFORMED = 128
 
 
 def reflectivity_synthetics(
@@ -45,7 +46,9 @@ def reflectivity_synthetics(
         spectra = _spectra(
             column, geometry[rows], _frequencies(axis.omega, recording), context.within(f"depths-{index}")
         )
-        displacement[rows] = axis.to_traces(spectra)
+        for first in range(0, len(rows), _PAIRS_TRANSFORMED):
+            some = slice(first, first + _PAIRS_TRANSFORMED)
+            displacement[rows[some]] = axis.to_traces(spectra[some])
         context.monitor.count("traces", len(rows) * recording.shots * 3)
     return to_gather(displacement, geometry, recording)
 
@@ -119,7 +122,7 @@ def _seconds(column: Column, offsets: Array, frequency: Frequency) -> float:
     rings = choose_rings(column, offsets, frequency.omega, frequency.tolerance)
     wavenumbers = np.minimum(column.grazing(frequency.omega), rings.last_wave)
     azimuths = (
-        2 * FEWEST_AZIMUTHS + 0.5 * column.reach * (column.bounds.azimuthal * wavenumbers)[column.slab_layers].max()
+        2 * FEWEST_AZIMUTHS + 1.2 * column.reach * (column.bounds.azimuthal * wavenumbers)[column.slab_layers].max()
     )
     depth_pairs = column.slots.max() + 1
     per_point = 120 * len(column.slab_layers) + 30 * len(column.depths) + 80 * depth_pairs + 2 * len(offsets)
