@@ -98,7 +98,7 @@ def test_latitude_and_longitude_are_refused(path):
 
 def test_mapped_bytes_and_codes(path):
     write_segy(path, changed(lambda i, header: {29: i % 3 + 1, 217: 0, 25: 70 + i % 9 // 3, 73: 0, 181: header[73]}))
-    with pytest.raises(InputError, match="no known receiver component .the headers hold 1, 2, 3"):
+    with pytest.raises(InputError, match=r"no known receiver component \(the headers hold 1, 2, 3"):
         opened(path)
     fields = {"source_component": "27:int16", "source_x": 181}
     assert_is_the_survey(opened(path, header_bytes=fields, receiver_codes=[1, 2, 3], source_codes="70,71,72"))
@@ -125,7 +125,7 @@ def test_a_file_for_each_component_or_source(tmp_path):
 
 
 def test_unnamed_sources_are_not_taken_for_repeats(path):
-    with pytest.raises(InputError, match="trace 4: has the same positions and component .xx. as .*trace 1"):
+    with pytest.raises(InputError, match=r"trace 4: has the same positions and component \(xx\) as .*trace 1"):
         opened(write_segy(path, blank(217)))
 
 

@@ -1,4 +1,3 @@
-import gzip
 import struct
 from dataclasses import replace
 
@@ -97,7 +96,7 @@ def test_stations_and_events_become_separate_records():
 
 def test_a_gap_is_refused_unless_it_may_be_bridged():
     source = seismogram("MSEED", channel("BHN", 0, samples=100), channel("BHN", 0, 1.503), channel("BHE", 90))
-    with pytest.raises(InputError, match="BHN: has a gap of 0.503 s, 1 s after its start"):
+    with pytest.raises(InputError, match=r"BHN: has a gap of 0\.503 s, 1 s after its start"):
         record([source])
     assert_is_north_and_east(gather := record([source], fill_gaps=True))
     assert "gap" in gather.warnings[0]
@@ -164,9 +163,9 @@ def test_seg2_shots_take_their_geometry_from_a_table():
 
 def test_real_seg2_files_match_their_text_exports(shared):
     folder = shared / "data" / "segy" / "seg2"
-    exported = np.loadtxt(gzip.open(folder / "20130107_103041000.CET.3c.cont.0.DAT.gz"))
+    exported = np.loadtxt(folder / "20130107_103041000.CET.3c.cont.0.DAT.gz")
     gather = record([FileSource(folder / "20130107_103041000.CET.3c.cont.0.seg2.gz")])
     assert 1000 * gather.traces[0, 0] == pytest.approx(exported.T, rel=1e-5, abs=1e-5)
-    exported = np.loadtxt(gzip.open(folder / "20180307_031245000.0.DAT.gz"))
+    exported = np.loadtxt(folder / "20180307_031245000.0.DAT.gz")
     values, _ = Seg2Traces(FileSource(folder / "20180307_031245000.0.seg2"), SegyLayout()).load(np.array([0]))
     assert 8 * values[0] == pytest.approx(exported, rel=1e-5, abs=1e-5)  # a stack of eight

@@ -40,6 +40,10 @@ def test_encodings_and_line_endings(encoding, ending):
     assert decode_text(text(content.replace("\n", ending), encoding=encoding)) == content
 
 
+def test_no_break_spaces_become_spaces():
+    assert decode_text(text("vp\u00a0= 3000")) == "vp = 3000"
+
+
 @pytest.mark.parametrize(("title", "encoding"), [("Скважина номер пять, времена", "cp1251"), ("走時の表です", "cp932")])
 def test_titles_in_other_scripts(title, encoding):
     assert_is_clean(text(f"{title}\n{CLEAN}", encoding=encoding))
@@ -107,6 +111,13 @@ def test_a_density_in_grams_is_questioned_unless_it_says_so():
     assert read_table(text("Density (g/cm³)\n2.3\n"), ["density_kg_m3"])["density_kg_m3"] == pytest.approx(2300)
     with pytest.raises(InputError, match="Is it in g/cm³"):
         read_table(text("density_kg_m3\n2.3\n"), ["density_kg_m3"])
+
+
+def test_thousands_are_read_where_the_column_proves_them():
+    table = read_table(text('a_m,b_m\n353.553,900\n353.553,"1,000"\n'), ["a_m", "b_m"])
+    assert (table["a_m"].tolist(), table["b_m"].tolist()) == ([353.553] * 2, [900, 1000])
+    with pytest.raises(InputError, match="ambiguous"):
+        read_table(text('a_m,b_m\n1.5,"5,632"\n'), ["a_m", "b_m"])
 
 
 def test_blanks_and_signs():

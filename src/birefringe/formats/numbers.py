@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 
 _BLANKS = frozenset({"", "-", "--", "—", "na", "n/a", "#n/a", "nan", "null", "none"})
+_TYPOGRAPHY = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _LOG_NULL = -999.25
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?:[.,]\d+)?")
 # Either a whole number with its thousands marked, or a number with three decimals.
@@ -39,7 +40,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
         return max(proven, key=proven.__getitem__)
     # Spreadsheets choose semicolons where the comma is the decimal mark.
     usual = "," if delimiter == ";" else "."
-    if doubtful <= {usual}:
+    if doubtful <= {usual} or (usual in doubtful and delimiter in (",", ";")):
         return usual
     return doubtful.pop() if len(doubtful) == 1 and ungrouped else None
 
@@ -52,7 +53,7 @@ def parse_column(cells: Collection[str], mark: str | None) -> list[float]:
 
 
 def _tidy(cell: str) -> str:
-    cell = cell.replace("−", "-").replace("–", "-").removeprefix("'")
+    cell = cell.translate(_TYPOGRAPHY).removeprefix("'")
     return re.sub(r"[^\d.,+-]", "", cell) if _SPACED.fullmatch(cell) else cell
 
 
@@ -64,7 +65,8 @@ def _marks_thousands(cells: list[str], mark: str) -> bool:
         return False
     if any(_GROUPED[mark].fullmatch(cell) and not _TWO_READINGS.fullmatch(cell) for cell in marked):
         return True
-    return not any(mark in cell for cell in cells) and all(_GROUPED[mark].fullmatch(cell) for cell in marked)
+    whole = any(cell.lstrip("+-").isdecimal() for cell in cells) and not any(mark in cell for cell in cells)
+    return whole and all(_GROUPED[mark].fullmatch(cell) for cell in marked)
 
 
 def _parse(cell: str, text: str, mark: str | None, grouped: bool) -> float:

@@ -11,9 +11,9 @@ import numpy as np
 from birefringe import limits
 from birefringe.arrays import Array, Table
 from birefringe.errors import InputError
+from birefringe.formats.foreign import foreign_parser
 from birefringe.formats.segy.headers import RECEIVER_CODES
 from birefringe.formats.segy.layout import SegyLayout
-from birefringe.formats.foreign import foreign_parser
 from birefringe.formats.source import Source
 from birefringe.formats.text import read_whole
 from birefringe.formats.units import LENGTH

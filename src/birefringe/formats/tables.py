@@ -100,7 +100,7 @@ def _collect(header: Header, columns: list[_Column]) -> "array[int]":
 
 def _is_comment(cells: list[str]) -> bool:
     """A note starts with #, but so do a spreadsheet's #N/A and a name like #3, which have cells beside them."""
-    return cells[0] == "#" or cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
+    return cells[0] == "#" or cells[0].startswith("# ") or (cells[0].startswith(("#", "```")) and not any(cells[1:]))
 
 
 def _numbers(column: _Column, mark: str | None, filled: bool, positive: bool) -> Array:

@@ -25,7 +25,7 @@ def read_whole(source: Source) -> bytes:
 
 
 def decode_text(source: Source) -> str:
-    """The text of a file, with no byte-order mark and every line ended by a line feed alone."""
+    """The text of a file, with no byte-order mark, plain spaces, and every line ended by a line feed alone."""
     content = read_whole(source)
     encoding = _unicode_encoding(content)
     try:
@@ -40,7 +40,8 @@ def decode_text(source: Source) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{source.name}: holds binary data where text was expected; check that it is the right file")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Text pasted from a web page brings no-break spaces, which TOML refuses.
+    return text.replace("\u00a0", " ").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unicode_encoding(content: bytes) -> str | None:
