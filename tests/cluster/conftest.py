@@ -18,7 +18,8 @@ import psycopg
 import pytest
 
 from birefringe_services.runtime.ray_start import node_environment
-from tests.cluster.processes import BIN, Deployment, Process, new_port, title_of
+from tests.cluster.processes import BIN, PATIENCE, Deployment, Process, new_port, title_of
+from tests.services.support import eventually
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "clients"
 SEARCHES = {
@@ -123,6 +124,11 @@ class RayCluster:
         command = [sys.executable, Path(__file__).with_name("ray_nodes.py"), self.client_port]
         owner = Process(command, folder / "log", self.client_port, node_environment(folder))
         resources.callback(owner.kill)
+        # Ray gives a node a fixed 30 s to start, which a busy machine can miss.
+        for _ in range(3):
+            eventually(lambda: owner.events("ready") or owner.child.poll() is not None, 2 * PATIENCE)
+            if owner.child.poll() is not None:
+                owner.start()
         (ready,) = owner.ready().wait_for(lambda: owner.events("ready"))
         self.address = ready["address"]
         self.nodes = [psutil.Process(pid) for pid in ready["raylets"]]

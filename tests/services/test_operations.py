@@ -14,6 +14,7 @@ from birefringe.findings import Findings
 from birefringe.v1.rays_pb2 import TraceRaysRequest, TraceRaysResponse
 from birefringe.v1.storage_pb2 import DeleteDatasetRequest, ListDatasetsRequest
 from birefringe.v1.vsp_pb2 import MeasureVspRequest
+from birefringe_services.runtime import worker
 from birefringe_services.runtime.call import Outcome
 from tests.services.support import eventually, job_request, state_of, store, until_cancelled
 
@@ -153,6 +154,18 @@ def test_a_stopped_replica_hands_over_its_checkpoint_and_its_finished_child(serv
     first.stop()
     assert json.loads(storage.client.wait(name).result_json)["generation"] == 41
     assert (measured, metadata_of(storage.client.get(name)).attempt) == ([1], 2)
+
+
+def test_an_outage_is_retried_from_the_checkpoint_and_in_the_end_reported(serve, handle, monkeypatch):
+    def run(request, call):
+        tries = (call.context.load("tries") or {"count": 0})["count"] + 1
+        call.context.save("tries", {"count": np.array(tries)})
+        raise ServiceError(f"Ray failed {tries} times", "UNAVAILABLE")
+
+    monkeypatch.setattr(worker, "SETBACK_SECONDS", 0.0)
+    handle("RunJob", run)
+    with pytest.raises(ServiceError, match=f"Ray failed {worker.MAX_ATTEMPTS} times"):
+        serve().client.run(job_request())
 
 
 def test_a_draining_replica_finishes_what_it_has(serve, handle):

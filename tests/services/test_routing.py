@@ -50,17 +50,20 @@ def test_an_address_where_nothing_listens_fails_in_plain_words():
         client.get("operations/x")
 
 
-def test_too_many_unary_calls_are_refused(serve, handle, monkeypatch):
+def test_too_many_unary_calls_are_refused_and_a_patient_client_tries_again(serve, handle, monkeypatch):
     monkeypatch.setattr(rpcs, "MAX_COMPUTING", 1)
     started, go_on = threading.Event(), threading.Event()
     handle("TraceRays", lambda request, call: started.set() or (go_on.wait() and TraceRaysResponse()))
     client = serve().client
-    with ThreadPoolExecutor(1) as pool:
+    client.connection.on_outage = lambda error: go_on.set()
+    client.connection.reached = True
+    with ThreadPoolExecutor(1) as pool, Client(client.connection.address, patience=0) as hasty:
         pool.submit(client.forward.TraceRays, TraceRaysRequest())
         assert started.wait(60)
         try:
             with pytest.raises(ServiceError) as refusal:
-                client.forward.TraceRays(TraceRaysRequest())
+                hasty.forward.TraceRays(TraceRaysRequest())
+            assert client.forward.TraceRays(TraceRaysRequest()) == TraceRaysResponse()
         finally:
             go_on.set()
     assert refusal.value.code == "RESOURCE_EXHAUSTED"

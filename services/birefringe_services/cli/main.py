@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import re
 import sys
@@ -97,11 +98,18 @@ def execute(argv: Sequence[str]) -> int:
 def main() -> NoReturn:
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
-    status = execute(sys.argv[1:])
-    if status:
-        # Do not wait for kernels that are still running for work that has failed, nor flush into a broken pipe.
-        if status != BROKEN_PIPE:
-            with suppress(OSError):
-                sys.stdout.flush()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal without a degree sign still gets its numbers
+    try:
+        status = execute(sys.argv[1:])
+    except Exception as error:
+        if os.environ.get("BIREFRINGE_DEBUG"):
+            raise
+        tell(f"birefringe: a fault in Birefringe ({error!r}); run again with BIREFRINGE_DEBUG=1 and please report it")
+        status = FAILED
+    if status or sys.argv[1:2] == ["serve"]:
+        # Do not wait for kernels that are still running for work that has failed or been handed back.
+        with suppress(OSError):
+            sys.stdout.flush()
         os._exit(status)
     sys.exit(0)

@@ -8,7 +8,7 @@ from birefringe.errors import BirefringeError, ServiceError
 log = logging.getLogger(__name__)
 
 
-def explain(error: Exception, method: str) -> BirefringeError:
+def explain(error: BaseException, method: str) -> BirefringeError:
     if isinstance(error, BirefringeError):
         return error
     if isinstance(error, MemoryError):

@@ -119,6 +119,9 @@ class _RayExecutor:
             trouble: Exception = error.cause
         except exceptions.OutOfMemoryError:
             raise MemoryError from None
+        except exceptions.WorkerCrashedError:
+            message = f"a task's Ray worker died {MAX_RETRIES + 1} times; see Ray's logs and the workers' memory"
+            raise ServiceError(message, "ABORTED") from None
         except exceptions.RayError as error:
             trouble = error
         except Exception as error:  # a Ray client that has lost its server raises several kinds

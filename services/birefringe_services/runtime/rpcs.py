@@ -10,9 +10,9 @@ import grpc
 from google.protobuf.descriptor import MethodDescriptor
 from google.protobuf.message_factory import GetMessageClass
 
-from birefringe.errors import BirefringeError, CancelledError, ServiceError
+from birefringe.errors import BirefringeError, CancelledError
 from birefringe.wire.catalog import RPCS
-from birefringe.wire.status import CODES, DETAILS_KEY, status_of
+from birefringe.wire.status import CODES, DETAILS_KEY, BusyError, status_of
 from birefringe_services.runtime import metrics
 from birefringe_services.runtime.failures import explain
 
@@ -74,7 +74,7 @@ class Methods:
     def _admitted(self, method: str) -> Iterator[None]:
         bound = self._bounds.get(method) or threading.Semaphore()
         if not bound.acquire(blocking=False):
-            raise ServiceError(f"too many calls like {method} are in progress; try again later", "RESOURCE_EXHAUSTED")
+            raise BusyError(f"too many calls like {method} are in progress; try again later")
         try:
             yield
         finally:

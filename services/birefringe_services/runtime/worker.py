@@ -6,12 +6,12 @@ import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 
 from google.protobuf.message import Message
 
-from birefringe.errors import BirefringeError, ServiceError
+from birefringe.errors import BirefringeError, CancelledError, ServiceError
 from birefringe.execution import Context
 from birefringe.v1 import queue_pb2
 from birefringe.v1.common_pb2 import Result
@@ -34,6 +34,8 @@ log = logging.getLogger(__name__)
 
 HAND_BACK_SECONDS = 5.0
 RETRY_SECONDS = 1.0
+SETBACK_SECONDS = 10.0
+MAX_ATTEMPTS = 5  # after which an outage of Ray or of another service becomes the operation's error
 
 
 class Worker:
@@ -106,8 +108,9 @@ class Worker:
         log.info("operation started", extra={"method": claimed.method, "attempt": claimed.lease.attempt})
         started = time.monotonic()
         try:
-            with suppress(BirefringeError):  # storage has given the operation to another, or soon will
-                self._conclude(claimed, monitor)
+            self._conclude(claimed, monitor)
+        except BirefringeError as error:
+            self._give_up(claimed.lease, monitor, error)
         finally:
             monitor.stopped.set()
             metrics.OPERATION_SECONDS.labels(self._service, claimed.method).observe(time.monotonic() - started)
@@ -116,18 +119,26 @@ class Worker:
                 self._changed.notify_all()
 
     def _conclude(self, claimed: queue_pb2.ClaimResponse, monitor: LeaseMonitor) -> None:
+        """Run the operation and store how it ended. Raises where it must be left unfinished."""
         try:
-            finish = queue_pb2.FinishRequest(lease=claimed.lease, result=self._compute(claimed, monitor))
-        except Exception as error:
-            if monitor.stopped.is_set() or is_transient(error):
-                log.info("operation stopped", extra={"cause": str(error)})
-                return
-            finish = queue_pb2.FinishRequest(lease=claimed.lease, error=status_of(explain(error, claimed.method)))
-        self._peers.queue.Finish(finish)
-        if finish.HasField("error"):
-            log.info("operation failed", extra={"cause": finish.error.message})
+            result = self._compute(claimed, monitor)
+        except BaseException as error:  # a panic in an extension module is no Exception
+            if monitor.stopped.is_set():
+                raise CancelledError("it was cancelled or has passed to another replica") from None
+            if is_transient(error) and claimed.lease.attempt < MAX_ATTEMPTS:
+                raise
+            status = status_of(explain(error, claimed.method))
+            self._peers.queue.Finish(queue_pb2.FinishRequest(lease=claimed.lease, error=status))
+            log.info("operation failed", extra={"cause": status.message})
         else:
+            self._peers.queue.Finish(queue_pb2.FinishRequest(lease=claimed.lease, result=result))
             log.info("operation succeeded")
+
+    def _give_up(self, lease: queue_pb2.Lease, monitor: LeaseMonitor, error: BirefringeError) -> None:
+        """If the operation is still ours, give the trouble time to pass and then let any replica resume it."""
+        log.info("operation stopped", extra={"cause": str(error)})
+        if not monitor.stopped.wait(SETBACK_SECONDS * min(lease.attempt, MAX_ATTEMPTS)):
+            monitor.hand_back()
 
     def _compute(self, claimed: queue_pb2.ClaimResponse, monitor: LeaseMonitor) -> Result:
         if claimed.method not in RPCS:

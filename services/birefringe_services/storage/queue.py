@@ -91,7 +91,7 @@ class Queue:
                 crashes = row.crashes + (row.state == schema.RUNNING)
                 if crashes < MAX_CRASHES:
                     break
-                reason = f"{crashes} replicas died or lost contact while running this; see their logs and memory"
+                reason = f"{crashes} replicas died or stalled while running this; see their logs and memory"
                 end(connection, row, schema.FAILED, status_of(ServiceError(reason, "ABORTED")))
             else:
                 return None

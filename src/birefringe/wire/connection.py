@@ -13,7 +13,7 @@ import grpc
 
 from birefringe.errors import BirefringeError, InputError, ServiceError
 from birefringe.wire.limits import MAX_MESSAGE_BYTES
-from birefringe.wire.status import error_of_call
+from birefringe.wire.status import BusyError, error_of_call
 
 Answer = TypeVar("Answer")
 
@@ -28,6 +28,7 @@ CHANNEL_OPTIONS = (
     ("grpc.initial_reconnect_backoff_ms", 200),
     ("grpc.max_reconnect_backoff_ms", 2000),
     ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.http2.max_pings_without_data", 0),  # so that a quiet watch still notices a server that has vanished
     ("grpc.use_local_subchannel_pool", 1),
 )
 
@@ -81,10 +82,12 @@ def check_token(token: str) -> str:
     return token
 
 
-def is_transient(error: Exception) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether the same call may well succeed if it is made again."""
     # A server that stops, or a proxy that loses one, cuts its calls off with CANCELLED.
-    return isinstance(error, ServiceError) and error.code in ("UNAVAILABLE", "CANCELLED")
+    return isinstance(error, BusyError) or (
+        isinstance(error, ServiceError) and error.code in ("UNAVAILABLE", "CANCELLED")
+    )
 
 
 class Connection:
@@ -114,7 +117,7 @@ class Connection:
         self.channel.close()
 
     def retrying(self, attempt: Callable[[], Answer]) -> Answer:
-        """Call ``attempt`` until it gets through, backing off while the server is unavailable."""
+        """Call ``attempt`` until it gets through, backing off while the server is unavailable or busy."""
         since, pause = None, 0.05
         while True:
             try:
@@ -125,6 +128,8 @@ class Connection:
                 since = since or time.monotonic()
                 patience = self.patience if self.reached else min(self.patience, FIRST_CONTACT_SECONDS)
                 if time.monotonic() - since >= patience:
+                    if isinstance(error, BusyError):
+                        raise
                     raise ServiceError(
                         f"{self.address} is unavailable; check the address, the TLS options and that the "
                         f"services are running ({error})",

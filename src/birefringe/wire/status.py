@@ -11,12 +11,21 @@ DETAILS_KEY = "grpc-status-details-bin"
 MAX_MESSAGE_BYTES = 1500
 RETRY_SECONDS = 5
 
+
+class BusyError(ServiceError):
+    """A server has too many calls of one kind in progress just now."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, "RESOURCE_EXHAUSTED")
+
+
 CODES = {code.value[0]: code for code in grpc.StatusCode}
 # Subclasses come before their bases.
 _REASONS: dict[str, tuple[type[BirefringeError], str]] = {
     "UNSTABLE_MEDIUM": (UnstableMediumError, "INVALID_ARGUMENT"),
     "LIMIT_EXCEEDED": (LimitError, "INVALID_ARGUMENT"),
     "INVALID_INPUT": (InputError, "INVALID_ARGUMENT"),
+    "SERVER_BUSY": (BusyError, "RESOURCE_EXHAUSTED"),
     "CANCELLED": (CancelledError, "CANCELLED"),
 }
 
