@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from birefringe.splitting.measurement import Arrivals
+
 
 def ricker(frequency):
     def wavelet(time):
@@ -29,3 +31,30 @@ def noise_like(traces, level, rng, wavelet_samples=None):
         shaping = np.abs(np.fft.rfft(wavelet_samples)) / np.linalg.norm(wavelet_samples)
         noise = np.fft.irfft(np.fft.rfft(noise) * shaping, traces.shape[-1])
     return level * noise
+
+
+def column_above(depth, intervals):
+    """The layers that a vertical ray crosses. ``intervals`` are (thickness, fast azimuth, delay across it all)."""
+    tops = np.cumsum([0, *(thickness for thickness, _, _ in intervals)])
+    return [
+        (azimuth, delay * min(1, (depth - top) / thickness))
+        for top, (thickness, azimuth, delay) in zip(tops, intervals, strict=False)
+        if depth > top and delay
+    ]
+
+
+def arrivals_beneath(stacks, frequency=25.0, noise=0.0, sources=2, seed=0, coloured=False, dt=0.002):
+    """A record for each stack of layers, with a window round both waves. ``noise`` is relative to the wavelet's peak."""
+    time, wavelet = np.arange(round(10 / frequency / dt)) * dt, ricker(frequency)
+    traces = np.array([data_matrix(layers, wavelet, time - 4 / frequency) for layers in stacks])[:, :sources]
+    traces += noise_like(
+        traces, noise, np.random.default_rng(seed), wavelet(time - 4 / frequency) if coloured else None
+    )
+    longest = max(sum(delay for _, delay in layers) for layers in stacks)
+    return Arrivals.of(traces, dt, 2.7 / frequency, 5.3 / frequency + longest, longest + 0.5 / frequency)
+
+
+def horne_pulse(time):
+    """Horne (1995), equation 2.6b, at 10 Hz with a damping of 4; about one high."""
+    phase = 20 * np.pi * np.maximum(time, 0)
+    return phase**2 * np.exp(-phase / 4) * np.sin(phase) / 8.66

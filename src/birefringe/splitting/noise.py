@@ -36,16 +36,19 @@ def assess_noise(residual: Array, fitted: Array, influence: Array, count: Array)
     to make. ``influence`` (windows, estimates, some channels, samples) is each estimate's response to each sample.
     """
     length, channels = padded_length(count), residual.shape[1]
-    response = _power(influence, length)
-    response[..., 1:-1] *= 2  # for the negative frequencies
-    response /= response.sum(axis=-1, keepdims=True) + np.finfo(float).tiny
-    absorbed = _power(orthonormal(fitted), length).sum(axis=1)
-    left = np.maximum(np.einsum("wef,wf->we", response, (channels * count)[:, None] - absorbed), 0.05 * count[:, None])
-    level = np.maximum(np.einsum("wef,wf->we", response, _power(residual, length)) / left, LEAST_NOISE)
+    power = _power(influence, length)
+    # A window sees the noise's correlation at each lag only as far as it overlaps itself; this makes up for that.
+    lags = np.minimum(np.arange(length), length - np.arange(length))
+    overlap = np.maximum(1 - lags / count[:, None, None], 0.5)
+    response, sharpened = _shares(power), _shares(np.fft.rfft(np.fft.irfft(power) / overlap).real)
+    seen, kept = _power(residual, length), (channels * count)[:, None] - _power(orthonormal(fitted), length).sum(axis=1)
+    left, sharp_left = (np.maximum(_weigh(weights, kept), 0.05 * count[:, None]) for weights in (response, sharpened))
+    plain = _weigh(response, seen) / left
+    level = np.maximum(np.clip(_weigh(sharpened, seen) / sharp_left, 0.7 * plain, 1.5 * plain), LEAST_NOISE)
     independent = 2 / (length * np.einsum("wef,wef->we", response, response) + np.finfo(float).tiny ** 0.5)
     freedom = np.maximum(left * independent + 1, 2)
     # Student's t, matched to the normal distribution between one and two standard errors.
-    widening = 1 + 1.1 / freedom
+    widening = 1 + 0.9 / freedom
     return Noise(level, freedom, widening * np.sqrt(level * np.einsum("wecs,wecs->we", influence, influence)))
 
 
@@ -79,3 +82,13 @@ def _power(series: Array, length: int) -> Array:
     """Periodograms, summed over the channels."""
     spectra = np.fft.rfft(series, length)
     return (spectra.real**2 + spectra.imag**2).sum(axis=-2)
+
+
+def _shares(power: Array) -> Array:
+    """One-sided spectra as shares of their whole, negative frequencies included."""
+    folded = power * np.r_[1, np.full(power.shape[-1] - 2, 2), 1]
+    return folded / (folded.sum(axis=-1, keepdims=True) + np.finfo(float).tiny)
+
+
+def _weigh(shares: Array, spectrum: Array) -> Array:
+    return np.einsum("wef,wf->we", shares, spectrum)

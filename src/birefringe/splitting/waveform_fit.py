@@ -1,7 +1,8 @@
 """Horne's (1995) genetic waveform fit: a fast pulse plus the same pulse, delayed, at right angles to it.
 
-The pulse is exp(-ωt/d) sin ωt, with or without a factor t². The azimuth and the two amplitudes follow in closed form,
-so the population searches only the pulse, its onset and the delay. Least squares then polishes the best of it.
+His pulses are exp(-ωt/d) sin ωt, with or without a factor t². A skewed Ricker wavelet is tried too, for zero-phase
+records. The azimuth and the amplitudes follow in closed form, so the population (differential evolution) searches
+only the pulse, its time and the delay. Least squares then polishes the best of it.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ from birefringe.splitting.windows import Windows
 
 POPULATION, GENERATIONS = 60, 50
 DAMPING = (0.5, 10.0)
+RICKER = -1  # in place of a power of t; the damping then sets the skew
 
 
 def waveform_fit(windows: Windows) -> Splitting:
@@ -44,10 +46,10 @@ def _fit(samples: Array, omega: float, max_lag: float) -> tuple[Array, Array, Ar
 
     peak = float((samples**2).sum(axis=(0, 1)).argmax())
     low = np.array([0, peak - max_lag - 8 * np.pi / omega, omega / 2, DAMPING[0]])
-    high = np.array([max_lag, peak, 2 * omega, DAMPING[1]])
+    high = np.array([max_lag, peak + np.pi / omega, 2 * omega, DAMPING[1]])
     bounds = (np.r_[-np.inf, low], np.r_[np.inf, high])
     fits = []
-    for power in (0, 2):
+    for power in (0, 2, RICKER):
         evolved = differential_evolution(
             lambda genes, power=power: -_explained(samples, genes, power)[0],
             list(zip(low, high, strict=True)),
@@ -75,8 +77,12 @@ def _fit(samples: Array, omega: float, max_lag: float) -> tuple[Array, Array, Ar
 def _pulses(count: int, genes: Array, power: int) -> Array:
     """(fast and slow, individuals, samples), each of unit energy."""
     lag, onset, omega, damping = genes[..., None]
-    phase = (omega * (np.arange(count) - np.stack([onset, onset + lag]))).clip(min=0)
-    pulses = phase**power * np.exp(-phase / damping) * np.sin(phase)
+    phase = omega * (np.arange(count) - np.stack([onset, onset + lag]))
+    if power == RICKER:
+        pulses = (1 - phase**2 / 2 + (damping - 5) / 10 * phase * (3 - phase**2 / 2)) * np.exp(-(phase**2) / 4)
+    else:
+        phase = phase.clip(min=0)
+        pulses = phase**power * np.exp(-phase / damping) * np.sin(phase)
     return pulses / np.sqrt((pulses**2).sum(axis=-1, keepdims=True) + 1e-200)
 
 

@@ -28,7 +28,8 @@ from birefringe.survey.template import ModelTemplate
 ASYMMETRY, ASYMMETRY_ERROR = "asymmetry_deg", "asymmetry_error_deg"
 _NO_DELAY = 1e-10  # seconds
 _ALIGNMENT_ERROR = 0.7  # degrees between sources and receivers, at best; it grows with the angle of the ray
-_TRIAL_MODELS = 16
+_TRIAL_MODELS, _TRIAL_RECORDS = 16, 50
+_VAGUE = 25.0  # degrees of standard error
 
 
 class _Block(VspBlock, SplittingUse):  # type: ignore[misc]
@@ -96,16 +97,33 @@ class _Predicted(SplittingObservations):
 
 def load(block: Mapping[str, Any], inputs: Inputs) -> DataBlock:
     options = _Block.parse(block, inputs.where)
+    measured = _measure(block, inputs)
+    table = (
+        _with_nulls(measured.tables["splitting"]) if measured.summary["sources"] == 2 else measured.tables["splitting"]
+    )
+    # Multiple splitting is graded poor, since one azimuth cannot explain it. A job whose strike turns can.
+    unexplained = (table["quality"] == "poor") & (table["note"] == "") & (table["fast_azimuth_error_deg"] < _VAGUE)
+    lenient = table | {"quality": np.where(unexplained, "fair", table["quality"])}
+    observations, rows, warnings = _observe(lenient, measured, options)
+    if not _can_turn(observations, inputs.template):
+        observations, rows, warnings = _observe(table, measured, options)
+    elif options.use == "both" and ASYMMETRY in table and not _oriented_by_its_records(measured):
+        observations = _with_asymmetry(observations, {name: column[rows] for name, column in table.items()})
+    return DataBlock(observations, replace(measured, warnings=measured.warnings + warnings))
+
+
+def _measure(block: Mapping[str, Any], inputs: Inputs) -> Findings:
     to_measure = {key: value for key, value in block.items() if key.lower() in VspBlock.model_fields}
     middle = inputs.template.build(inputs.template.middle)
     reference = middle[0] if middle.stable[0] else None
     if inputs.measure is None:
-        measured = measure_block(to_measure, inputs.where, inputs.opener, inputs.context, reference)
-    else:
-        measured = inputs.measure(to_measure, reference)
+        return measure_block(to_measure, inputs.where, inputs.opener, inputs.context, reference)
+    return inputs.measure(to_measure, reference)
 
-    table, sources = measured.tables["splitting"], measured.summary["sources"]
-    fitted = splitting_block(_with_nulls(table) if sources == 2 else table, options.file or options.files[0], options)
+
+def _observe(table: Table, measured: Findings, options: _Block) -> tuple[VspObservations, Array, tuple[str, ...]]:
+    """The usable part of ``table``, which rows those are, and warnings about the rest."""
+    fitted = splitting_block(table, options.file or options.files[0], options)
     assert isinstance(fitted.observations, SplittingObservations)
     rows = _source_rows(fitted.observations.rows, table)
     observations = VspObservations(
@@ -113,23 +131,28 @@ def load(block: Mapping[str, Any], inputs: Inputs) -> DataBlock:
         fitted.observations.rows,
         options.reference_depth,
         method=measured.summary["method"],
-        sources=sources,
+        sources=measured.summary["sources"],
         spectrum=measured.arrays["spectrum"][rows].astype(float),
         polarization=np.nan_to_num(measured.arrays["source_polarization"][rows]),
     )
-    if options.use == "both" and _asymmetry_tells(observations, measured, inputs.template):
-        observations = _with_asymmetry(observations, {name: column[rows] for name, column in table.items()})
-    return DataBlock(observations, replace(measured, warnings=measured.warnings + fitted.findings.warnings))
+    return observations, rows, fitted.findings.warnings
 
 
-def _asymmetry_tells(observations: VspObservations, measured: Findings, template: ModelTemplate) -> bool:
-    """It does if the job's strike can turn with depth, and unless the tool was oriented by these very records."""
-    oriented_here = np.any(measured.tables["tool_azimuths"]["tool_azimuth_error_deg"] > 0)
-    if ASYMMETRY not in measured.tables["splitting"] or oriented_here or len(template.layers) == 1:
+def _can_turn(observations: VspObservations, template: ModelTemplate) -> bool:
+    """Whether some of the job's models make the data matrix clearly asymmetric."""
+    if len(template.layers) == 1:
         return False
     low, high = np.array([(unknown.low, unknown.high) for unknown in template.unknowns]).reshape(-1, 2).T
     trials = template.build(np.random.default_rng(0).uniform(low, high, (_TRIAL_MODELS, len(low))))
-    return bool(np.any(np.abs(observations.apparent(trials)[2]) > 5 * _ALIGNMENT_ERROR))
+    some = np.unique(np.linspace(0, len(observations.spectrum) - 1, _TRIAL_RECORDS).astype(int))
+    rows = {name: column[some] for name, column in observations.rows.items()}
+    probe = replace(observations, rows=rows, spectrum=observations.spectrum[some], method="alford")
+    return bool(np.any(np.abs(probe.apparent(trials)[2]) > 5 * _ALIGNMENT_ERROR))
+
+
+def _oriented_by_its_records(measured: Findings) -> bool:
+    """Orienting the tool takes up any asymmetry."""
+    return bool(np.any(measured.tables["tool_azimuths"]["tool_azimuth_error_deg"] > 0))
 
 
 def _with_asymmetry(plain: VspObservations, table: Table) -> TurningObservations:
