@@ -123,6 +123,26 @@ def test_a_receiver_beside_the_source_is_flagged():
     assert "too close" in fd_synthetics(ROCK, Geometry([0, 0, 0], [0, 0, 2]), recording, accuracy=DRAFT).warnings[0]
 
 
+def test_a_receiver_on_a_strong_contrast_is_flagged():
+    model = layered([60.0], [isotropic(3000, 1700, 2300), isotropic(4200, 2400, 2600)], [2300, 2600])
+    recording, geometry = (
+        replace(RECORDING, samples=20, source="explosion"),
+        Geometry([0, 0, 0], [[0, 0, 61], [0, 0, 90]]),
+    )
+    (warning,) = fd_synthetics(model, geometry, recording, accuracy=DRAFT).warnings
+    assert "at depth 61 m lies" in warning
+
+
+def test_noise_on_a_measured_wavelet_does_not_shrink_the_grid():
+    times = np.arange(0, 0.12, 2e-4)
+    clean = RECORDING.wavelet.at(times)
+    pulse = Pulse(clean + np.random.default_rng(0).normal(0, 0.003, len(times)), 2e-4, 0).without_hiss()
+    assert pulse.highest_frequency < 4 * RECORDING.wavelet.frequency
+    assert np.interp(times, pulse.start + pulse.dt * np.arange(len(pulse.samples)), pulse.samples) == pytest.approx(
+        clean, abs=0.004
+    )
+
+
 def test_a_run_can_be_cancelled():
     class Cancelling(Monitor):
         def progress(self, stage, done, total):

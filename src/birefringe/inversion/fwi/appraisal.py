@@ -14,7 +14,7 @@ from birefringe.inversion.fwi.misfit import Misfit
 from birefringe.inversion.fwi.shot_fit import ShotFit
 from birefringe.survey.geometry import Geometry
 from birefringe.survey.model import EarthModel
-from birefringe.waves.fd.scheme import near_field_warnings
+from birefringe.waves.fd.scheme import grid_warnings
 
 PLANE_POINTS = 13
 _SHOTS_DRAWN, _TRACES_DRAWN = 4, 48
@@ -48,7 +48,7 @@ def appraise(band: Band, blocks: Sequence[Waveforms], model: EarthModel) -> Find
         }
         summaries.append(summary | ({} if data.wavelet_length else {"scales": scales}))
         warnings += _warnings(data, total / energy, on_arrivals / energy, scales)
-        warnings += [f"{data.name}: {warning}" for warning in near_field_warnings(scheme, geometry_of(data))]
+        warnings += [f"{data.name}: {warning}" for warning in grid_warnings(scheme, model, geometry_of(data))]
     tables = {"waveform_fit": joined(traces), "wavelets": joined(wavelets)}
     return Findings({"data": summaries}, tables, tuple(warnings), arrays)
 

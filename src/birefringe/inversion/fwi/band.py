@@ -4,6 +4,7 @@ Each shot is one task, and results are summed in the order of the shots, so any 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from birefringe.waves.fd.adjoint import gradient_bytes
 from birefringe.waves.fd.clock import Clock
 from birefringe.waves.fd.grid import Grid
 from birefringe.waves.fd.memory import Host
-from birefringe.waves.fd.scheme import Accuracy, choose_scheme
+from birefringe.waves.fd.scheme import Accuracy, Scheme, choose_scheme
 
 # A run that is differenced changes the medium by this share: well above float32 rounding, and still linear.
 _PERTURBATION = 1e-3
@@ -44,10 +45,9 @@ class Band:
     ) -> None:
         self.context = context
         self.fits = [[ShotFit.of(shot, data, corner(data, fraction)) for shot in data.shots] for data in blocks]
-        self.schemes = [
-            choose_scheme(model, geometry_of(data), fits[0].pulse, max(fit.shot.sampling.end for fit in fits), accuracy)
-            for data, fits in zip(blocks, self.fits, strict=True)
-        ]
+        # However low the band, it must serve the same near receivers as the full one.
+        accuracy = replace(accuracy, finest=accuracy.finest * fraction)
+        self.schemes = [_scheme(model, data, fits, accuracy) for data, fits in zip(blocks, self.fits, strict=True)]
         self.frequency = self.fits[0][0].pulse.mean_frequency
         self.counts = np.array([sum(fit.observed.size for fit in fits) for fits in self.fits])
         self.energies = np.array([sum(np.sum(fit.observed**2) for fit in fits) for fits in self.fits])
@@ -142,6 +142,11 @@ def geometry_of(data: Waveforms) -> Geometry:
     shots = [recorded.shot for recorded in data.shots]
     sources = np.repeat([shot.source for shot in shots], [len(shot.receivers) for shot in shots], axis=0)
     return Geometry(sources, np.vstack([shot.receivers for shot in shots]))
+
+
+def _scheme(model: EarthModel, data: Waveforms, fits: Sequence[ShotFit], accuracy: Accuracy) -> Scheme:
+    accuracy = accuracy.for_monopoles() if fits[0].shot.force is None else accuracy
+    return choose_scheme(model, geometry_of(data), fits[0].pulse, max(fit.shot.sampling.end for fit in fits), accuracy)
 
 
 def _gains(medium: Array, changes: Array) -> Array:

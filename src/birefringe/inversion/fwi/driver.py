@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from birefringe.angles import mean_axis
 from birefringe.arrays import Array, Table
 from birefringe.errors import InputError
 from birefringe.execution import SERIAL, Context
@@ -23,7 +24,7 @@ from birefringe.inversion.fwi.intervals import Minimum, estimate_from, remaining
 from birefringe.inversion.fwi.journal import Journal
 from birefringe.inversion.fwi.misfit import Misfit
 from birefringe.inversion.fwi.optimizers import OPTIMIZERS, Iterate, Tolerance
-from birefringe.inversion.fwi.starts import distinct, other_starts, same_model
+from birefringe.inversion.fwi.starts import distinct, mirror_images, other_starts, same_model
 from birefringe.inversion.objective import Objective
 from birefringe.inversion.quality import FitQuality
 from birefringe.survey.model import EarthModel
@@ -36,6 +37,8 @@ _FIRST_WAVELENGTHS = 1.5
 _LOWEST_FRACTION, _WIDEST_BAND_RATIO = 1 / 6, 2.0
 # Minima go on to the next band, and to the fine grid, if their chi-squared is within these factors of the best.
 _MOST_RIVALS, _RIVAL_COST, _FINALIST_COST = 3, 2.0, 1.1
+# The shares of the waveforms' energy by which the coarse and the fine grid may favour one minimum over another.
+_DRAFT_ERROR, _FINE_ERROR = 3e-4, 2e-5
 _UNCONVERGED_COST = 25.0
 
 
@@ -68,16 +71,19 @@ class _Inversion:
             ends = [self._descend(misfit, point, _roughly) for point in points]
             if number == 0 and self.space.angles and self.options.starts > 1:
                 ends += self._from_other_orientations(misfit, ends[0])
-            ends = _contenders(distinct(ends, self.space), _RIVAL_COST)
+            ends = _contenders(distinct(ends, self.space), _RIVAL_COST, misfit)
             points = [end.point for end in ends]
+        if self.space.angles and self.options.starts > 1:
+            ends = distinct([*ends, *self._from_mirror_images(misfit, ends)], self.space)
         return misfit, ends
 
     def polish(self, draft: Misfit, ends: Sequence[Iterate]) -> list[Minimum]:
         """The minima on the fine grid, best first. Their curvature still comes from the coarse one."""
+        ends = _contenders(ends, _FINALIST_COST, draft)
         draft = Misfit(draft.band, self.objective, self.journal, ends[0].point)
         fine = self._stage(1.0, STANDARD, ends[0].point, draft.weights)
         minima = []
-        for end in _contenders(ends, _FINALIST_COST):
+        for end in ends:
             information = draft.information(end.point)
             minima.append(Minimum(self._descend(fine, end.point, _exactly, 2 * information[0]), end.point, information))
         return sorted(minima, key=lambda minimum: minimum.end.cost)
@@ -85,8 +91,7 @@ class _Inversion:
     def conclude(self, minima: Sequence[Minimum]) -> tuple[Estimate, Findings]:
         best, band = minima[0].end, self.stages[-1].band
         findings = appraise(band, self.blocks, self._model(best.point))
-        # The waveforms' error is estimated from their residuals, so their own misfit is one.
-        estimate = estimate_from(minima, self.objective, 1.0)
+        estimate = estimate_from(minima, self.objective, _FINE_ERROR * self.stages[-1].energy)
         if self.objective.observations:
             estimate = _with_other_data(estimate, FitQuality.at(self.objective, best.point), int(band.counts.sum()))
         warnings = list(findings.warnings)
@@ -112,16 +117,29 @@ class _Inversion:
         """Ends of descents from other orientations. A much better end is a new place to look from."""
         tried, ends = [reached.point], []
         for _ in range(3):
-            proposed = other_starts(misfit, reached, self.options.starts)[:_MOST_RIVALS]
-            for start in _contenders(proposed, 2 * _RIVAL_COST, floor=reached.cost):
-                if not any(same_model(start.point, point, self.space) for point in tried):
-                    ends.append(self._descend(misfit, start.point, _roughly))
-                    tried += [start.point, ends[-1].point]
+            proposed = (start.point for start in other_starts(misfit, reached, self.options.starts))
+            untried = (start for start in proposed if not any(same_model(start, point, self.space) for point in tried))
+            for start in islice(untried, _MOST_RIVALS):
+                ends.append(self._descend(misfit, start, _roughly))
+                tried += [start, ends[-1].point]
             best = min([reached, *ends], key=lambda end: end.cost)
             if best.cost * _RIVAL_COST > reached.cost:
                 break
             reached = best
         return ends
+
+    def _from_mirror_images(self, misfit: Misfit, ends: Sequence[Iterate]) -> list[Iterate]:
+        """Ends of descents from those mirror images of the best that fit nearly as well in the lowest band."""
+        lowest, known = self.stages[0], [end.point for end in ends]
+        for azimuth in _survey_azimuths(self.blocks):
+            for image in mirror_images(known[0], azimuth, self.objective.template, self.space):
+                known += [] if any(same_model(image, point, self.space) for point in known) else [image]
+        images = known[len(ends) :]
+        best, *costs = lowest.weights @ lowest.squares(np.array([known[0], *images]))
+        limit = _RIVAL_COST * best + _DRAFT_ERROR * lowest.energy
+        return [
+            self._descend(misfit, image, _roughly) for image, cost in zip(images, costs, strict=True) if cost < limit
+        ]
 
     def _stage(self, fraction: float, accuracy: Accuracy, point: Array, weights: Array | None = None) -> Misfit:
         band = Band(self.blocks, fraction, self._model(point), accuracy, self.context)
@@ -138,7 +156,7 @@ class _Inversion:
                 "band_hz": np.full(len(path), misfit.band.frequency),
                 "descent": np.full(len(path), len(self.history) + 1),
                 "iteration": np.arange(len(path)),
-                "unexplained": np.array([iterate.cost for iterate in path]) / (misfit.weights @ misfit.band.energies),
+                "unexplained": np.array([iterate.cost for iterate in path]) / misfit.energy,
             }
             | {f"value_{name}": column for name, column in zip(self.objective.template.names, values.T, strict=True)}
         )
@@ -157,9 +175,9 @@ def _exactly(cost: float) -> float:
     return 0.3
 
 
-def _contenders(ends: Sequence[Iterate], factor: float, floor: float = 0.0) -> list[Iterate]:
-    """The first few ``ends``, best first, that cost under ``factor`` times the best, or under ``floor``."""
-    return [end for end in ends[:_MOST_RIVALS] if end.cost <= max(factor * ends[0].cost, floor)]
+def _contenders(ends: Sequence[Iterate], factor: float, misfit: Misfit) -> list[Iterate]:
+    """The first few ``ends``, best first, within ``factor`` of the best once the grid's error is allowed for."""
+    return [end for end in ends[:_MOST_RIVALS] if end.cost <= factor * ends[0].cost + _DRAFT_ERROR * misfit.energy]
 
 
 def _band_fractions(blocks: Sequence[Waveforms], model: EarthModel) -> Array:
@@ -173,6 +191,12 @@ def _band_fractions(blocks: Sequence[Waveforms], model: EarthModel) -> Array:
         wavelengths = max(wavelengths, time * min(data.pulse.mean_frequency, data.low_pass))
     lowest = float(np.clip(_FIRST_WAVELENGTHS / wavelengths, _LOWEST_FRACTION, 1 / _WIDEST_BAND_RATIO))
     return np.geomspace(lowest, 1, 1 + int(np.ceil(-np.log(lowest) / np.log(_WIDEST_BAND_RATIO) - 1e-9)))
+
+
+def _survey_azimuths(blocks: Sequence[Waveforms]) -> tuple[float, float]:
+    """The likeliest planes of symmetry: that of the offsets, and that of the first trace's component."""
+    geometry, (north, east, _) = geometry_of(blocks[0]), blocks[0].shots[0].shot.directions[0]
+    return mean_axis(geometry.azimuth, geometry.offset), float(np.degrees(np.arctan2(east, north)))
 
 
 def _shared_options(blocks: Sequence[Waveforms]) -> FwiOptions:

@@ -12,7 +12,7 @@ from birefringe.inversion.objective import Objective
 
 # The inverse variance of a uniform prior across the cube.
 _PRIOR = 12.0
-# Modelling error shifts chi-squared by about this share, so smaller differences cannot rank two solutions.
+# Noise is never quite white, so differences under this share of chi-squared cannot rank two solutions.
 _COST_BLUR = 0.005
 _SEPARATE_DEVIATIONS, _LEAST_WEIGHT = 6.0, 0.01
 
@@ -45,16 +45,19 @@ def covariance(minimum: Minimum, objective: Objective) -> Array:
     return noise + np.diag(grid**2 + remaining_step(minimum, objective) ** 2)
 
 
-def estimate_from(minima: Sequence[Minimum], objective: Objective, misfit: float) -> Estimate:
-    """The estimate at the first and best minimum. Its intervals take in any separate ones that fit about as well."""
+def estimate_from(minima: Sequence[Minimum], objective: Objective, grid_cost: float) -> Estimate:
+    """The estimate at the first and best minimum. Its intervals take in any separate ones that fit about as well.
+
+    The grid's error may change chi-squared by ``grid_cost``. The misfit is one: the residuals set the noise level.
+    """
     space, best = objective.space, minima[0].end
     precision = np.linalg.inv(covariance(minima[0], objective))
-    estimates, weights = [_gaussian(minima[0], objective, misfit)], [1.0]
+    estimates, weights = [_gaussian(minima[0], objective, 1.0)], [1.0]
     for rival in minima[1:]:
         gap = space.align(rival.end.point, best.point) - best.point
-        weight = np.exp((best.cost - rival.end.cost) / (2 * max(1, _COST_BLUR * best.cost)))
+        weight = np.exp((best.cost - rival.end.cost) / (2 * max(1, _COST_BLUR * best.cost, grid_cost)))
         if gap @ precision @ gap > _SEPARATE_DEVIATIONS**2 and weight > _LEAST_WEIGHT:
-            estimates.append(_gaussian(rival, objective, misfit * rival.end.cost / best.cost))
+            estimates.append(_gaussian(rival, objective, rival.end.cost / best.cost))
             weights.append(weight)
     shares = np.array(weights) / sum(weights)
     solutions = [

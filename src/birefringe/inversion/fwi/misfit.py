@@ -30,6 +30,11 @@ class Misfit:
         if objective.observations:
             self._other_weights = objective.loss.weights(objective.residuals(reference[None])[0])
 
+    @property
+    def energy(self) -> float:
+        """The chi-squared of predicting no waves at all."""
+        return float(self.weights @ self.band.energies)
+
     def squares(self, points: Array) -> Array:
         """(blocks, points): the waveforms' sums of squared residuals; infinite for an unstable model."""
         models = self.objective.template.build(self.space.values(points))

@@ -17,7 +17,9 @@ from birefringe.arrays import Array
 from birefringe.inversion.fwi.misfit import STEP, Misfit
 from birefringe.inversion.fwi.optimizers import Iterate, gauss_newton
 from birefringe.inversion.space import Space
+from birefringe.inversion.symmetry import orientations
 from birefringe.survey.model import EarthModel, ModelBatch
+from birefringe.survey.template import ModelTemplate
 
 _PROBES, _STEPS = 400, 40
 # Minima closer than this, in sides of the cube, are one.
@@ -74,6 +76,15 @@ def other_starts(misfit: Misfit, reached: Iterate, orientations: int) -> list[It
         misfit.band.context.monitor.progress("starting orientations", number, orientations)
         ends += deque(islice(gauss_newton(surface, start, lambda cost: 1e-4 * cost), _STEPS), maxlen=1)
     return distinct(ends, space)
+
+
+def mirror_images(point: Array, azimuth: float, template: ModelTemplate, space: Space) -> Array:
+    """Models that a survey along ``azimuth`` may not tell from ``point``: reflected, or turned half round."""
+    turning = [index for group in orientations(template) for index, role in group.items() if role == "azimuth"]
+    images = np.tile(space.values(point), (3, 1))
+    images[:, turning] = [[-1], [-1], [1]] * (images[:, turning] - azimuth) + azimuth + [[0], [180], [180]]
+    images = space.points(images)
+    return images[~space.beyond(images).any(axis=1)]
 
 
 def distinct(ends: Sequence[Iterate], space: Space) -> list[Iterate]:

@@ -16,8 +16,8 @@ from birefringe.waves.fd.stencils import Stencils
 MAX_PLANES = 20_000
 # Cells between the outermost point or interface and the absorbing zone.
 MARGIN = 1.5
-# Closer than this many cells, a receiver feels the shape of the source's stencil.
-NEAR_FIELD_CELLS = 4.0
+# Displacement has a kink at an interface, which matters within this many cells if a modulus changes by this factor.
+_INTERFACE_CELLS, _STRONG_CONTRAST = 0.7, 1.6
 # The share of the longest stable time step that is taken; the damping needs the rest.
 _COURANT = 0.97
 # A scheme's own step is shorter by this factor, so that it serves models close to the one it was chosen for.
@@ -31,12 +31,16 @@ class Accuracy:
     phase_error: float  # radians, root mean square, at the end of the longest path
     wavenumber: float  # radians per cell of the slowest wave at the pulse's mean frequency
     absorber: int  # cells
-    near_field: float  # cells from a source to its nearest receiver
+    near_field: float = 4.5  # cells; any closer, a receiver's stencil picks up the singular field at the source
+    finest: float = 0.5  # the share of their size to which cells may shrink for the sake of such a receiver
+
+    def for_monopoles(self) -> "Accuracy":
+        """Their field is more singular than a force's."""
+        return replace(self, near_field=6.0)
 
 
-DRAFT = Accuracy(0.05, 0.95, 9, 2.5)
-STANDARD = Accuracy(0.01, 0.85, 14, NEAR_FIELD_CELLS)
-FINE = Accuracy(0.002, 0.7, 19, 5.0)
+DRAFT = Accuracy(0.05, 0.95, 9)
+STANDARD = Accuracy(0.01, 0.85, 14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,7 @@ class Scheme:
     absorber: int
     top: float
     planes: int
+    near_field: float = 0.0  # metres from a source within which traces are not accurate
     damping: float = 1.0  # per step, which shrinks with the step so that the absorbing zone stays the same
 
     @property
@@ -93,22 +98,23 @@ def choose_scheme(
 
     frequencies, share = pulse.power
     spacing = accuracy.wavenumber * speed / (2 * np.pi * pulse.mean_frequency)
-    spacing = float(np.clip(distance.min() / accuracy.near_field, spacing / 2, spacing))
+    wanted = distance / accuracy.near_field
+    spacing = float(wanted[wanted >= accuracy.finest * spacing].min(initial=spacing))
     while True:
         stencils = Stencils(2 * np.pi * frequencies * spacing / speed, share)
         if stencils.phase_error(min(path / spacing, MAX_PLANES), coupled) <= accuracy.phase_error:
             break
         spacing *= 0.97
 
-    # Waves that run far along the zone graze it, and are absorbed less well.
-    absorber = round(accuracy.absorber * max(1, distance.max() / spacing / 50) ** 0.25)
+    # Waves that run far along the zone graze it, so it must widen as their Fresnel zone does.
+    absorber = round(accuracy.absorber * np.sqrt(max(1, distance.max() / spacing / 35)))
     if last > first:
         shallowest = min(shallowest, model.interfaces[first] - spacing)
         deepest = max(deepest, model.interfaces[last - 1] + spacing)
     planes = int(np.ceil((deepest - shallowest) / spacing + 2 * (MARGIN + absorber)))
     top = (shallowest + deepest - spacing * (planes - 0.5)) / 2
     limits.check(planes, MAX_PLANES, "planes of cells", "finite differences", "lower the frequency")
-    scheme = Scheme(spacing, np.inf, stencils, absorber, top, planes)
+    scheme = Scheme(spacing, np.inf, stencils, absorber, top, planes, accuracy.near_field * spacing)
     return replace(scheme, dt=_HEADROOM * scheme.stable_step(model))
 
 
@@ -122,14 +128,26 @@ def check_model(model: EarthModel) -> None:
         )
 
 
-def near_field_warnings(scheme: Scheme, geometry: Geometry) -> list[str]:
-    near = np.linalg.norm(geometry.separation, axis=1) < 0.99 * NEAR_FIELD_CELLS * scheme.spacing
-    if not near.any():
-        return []
-    return [
-        f"{near.sum()} of {len(near)} receivers lie within {NEAR_FIELD_CELLS * scheme.spacing:.3g} m of their source, "
-        "too close for the finite-difference grid: their traces are not accurate."
-    ]
+def grid_warnings(scheme: Scheme, model: EarthModel, geometry: Geometry) -> list[str]:
+    """About points where the displacement bends too sharply for the grid."""
+    warnings, reach = [], scheme.near_field
+    if near := np.sum(np.linalg.norm(geometry.separation, axis=1) < 0.99 * reach):
+        warnings.append(
+            f"{near} of {len(geometry)} receivers lie within {reach:.3g} m of their source, too close for the "
+            "finite-difference grid: their traces are not accurate."
+        )
+    moduli = np.diagonal(model.stiffness, axis1=1, axis2=2)[:, 2:5]
+    strong = model.interfaces[np.abs(np.diff(np.log(moduli), axis=0)).max(axis=1) > np.log(_STRONG_CONTRAST)]
+    depths = np.unique([geometry.sources[:, 2], geometry.receivers[:, 2]])
+    reach = _INTERFACE_CELLS * scheme.spacing
+    touching = depths[np.searchsorted(strong, depths - reach) < np.searchsorted(strong, depths + reach)]
+    if touching.size:
+        more = f" (and {len(touching) - 1} more)" * (len(touching) > 1)
+        warnings.append(
+            f"A source or receiver at depth {touching[0]:g} m{more} lies within {reach:.2g} m "
+            "of a strong contrast: finite differences may be 3% to 15% wrong there."
+        )
+    return warnings
 
 
 def _depth_range(model: EarthModel, geometry: Geometry, fastest: Array, duration: float) -> tuple[float, float]:

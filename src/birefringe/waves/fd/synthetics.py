@@ -13,7 +13,7 @@ from birefringe.waves.fd.clock import Clock, Sampling
 from birefringe.waves.fd.grid import Grid, Shot
 from birefringe.waves.fd.memory import Host, forward_bytes
 from birefringe.waves.fd.pulse import Pulse
-from birefringe.waves.fd.scheme import STANDARD, Accuracy, Scheme, choose_scheme, near_field_warnings
+from birefringe.waves.fd.scheme import STANDARD, Accuracy, Scheme, choose_scheme, grid_warnings
 from birefringe.waves.fd.solver import Simulation
 from birefringe.waves.synthesis import Recording, check_geometry, to_gather
 
@@ -36,7 +36,9 @@ def fd_synthetics(
     """
     check_geometry(model, geometry)
     pulse, end = Pulse.of(recording.wavelet), float(recording.times[-1])
-    scheme = choose_scheme(model, geometry, pulse, end, accuracy)
+    scheme = choose_scheme(
+        model, geometry, pulse, end, accuracy if recording.source == "forces" else accuracy.for_monopoles()
+    )
     # By reciprocity, a force at the receiver gives the same traces transposed. Fire from the end with fewer points.
     swapped = recording.source == "forces" and len(_points(geometry.receivers)) < len(_points(geometry.sources))
     fired = Geometry(geometry.receivers, geometry.sources) if swapped else geometry
@@ -49,7 +51,7 @@ def fd_synthetics(
         displacement[groups[group], component] = traces.reshape(-1, 3, recording.samples)
         context.monitor.count("traces", len(traces))
     displacement = displacement.swapaxes(1, 2) if swapped else displacement
-    return to_gather(displacement, geometry, recording, near_field_warnings(scheme, geometry))
+    return to_gather(displacement, geometry, recording, grid_warnings(scheme, model, geometry))
 
 
 def _points(positions: Array) -> list[Array]:
