@@ -48,14 +48,14 @@ def _shot_picture(findings: Findings, shot: int) -> Picture:
     figure, panels = new_figure(1, len(components), (9, 1.4 + 0.28 * len(receivers)), sharey=True, squeeze=False)
     for panel, component in zip(panels[0], components, strict=True):
         rows = traces["receiver"] == component
-        for values, colour, width in ((observed, OBSERVED, 1.8), (predicted, PREDICTED, 0.9)):
+        for values, colour, dashes in ((observed, OBSERVED, "-"), (predicted, PREDICTED, "--")):
             wiggles = level[rows, None] - 0.7 * values[rows] / largest[level[rows], None]
-            panel.plot(times[rows].T, wiggles.T, color=colour, linewidth=width)
+            panel.plot(times[rows].T, wiggles.T, color=colour, linestyle=dashes, linewidth=1.2)
         panel.set(title=component, xlabel="Time (ms)")
     panels[0, 0].set_yticks(range(len(receivers)), [f"{depth:.5g}" for depth in receivers[:, 0]])
     panels[0, 0].set(ylabel="Receiver depth (m)", ylim=(len(receivers), -1))
     where = f"{traces['source'][0]} source at depth {traces['source_depth_m'][0]:g} m"
-    return Picture.of(figure, f"Shot {shot}, {where}: recorded in blue, modelled in orange.")
+    return Picture.of(figure, f"Shot {shot}, {where}: recorded in blue, modelled in dashed orange.")
 
 
 def _wavelet_picture(wavelets: Table) -> Picture:

@@ -1,7 +1,7 @@
 """Recorded waveforms, to be fitted sample by sample with finite differences. ``inversion.fwi`` does the fitting."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, NoReturn, Self
 
 import numpy as np
@@ -35,8 +35,8 @@ class FwiOptions(Schema):
     """How the waveforms are inverted. They hold for the whole job."""
 
     optimizer: Literal["gauss-newton", "cg"] = "gauss-newton"
-    starts: StrictInt = Field(32, ge=1, le=1000)
-    iterations: StrictInt = Field(30, ge=1, le=1000)
+    starts: StrictInt = Field(default=32, ge=1, le=1000)
+    iterations: StrictInt = Field(default=30, ge=1, le=1000)
     planes: tuple[tuple[str, str], ...] = ()
 
 
@@ -108,7 +108,7 @@ class Waveforms:
     scale: float | None = None
     wavelet_length: float = 0.0
     low_pass: float = np.inf  # Hz
-    options: FwiOptions = FwiOptions()  # noqa: RUF009 (frozen)
+    options: FwiOptions = field(default_factory=FwiOptions)
 
     @property
     def index(self) -> ResidualIndex:

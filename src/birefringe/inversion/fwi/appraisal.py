@@ -25,7 +25,8 @@ _POOR_FIT, _POOR_ARRIVALS = 0.5, 0.015
 def appraise(band: Band, blocks: Sequence[Waveforms], model: EarthModel) -> Findings:
     """The fit of ``model`` in ``band``."""
     results = band.residuals(model)
-    summaries, warnings, arrays = [], [], {}
+    summaries, warnings = [], []
+    arrays: dict[str, Array] = {}
     traces: list[Table] = []
     wavelets: list[Table] = []
     drawn = np.linspace(0, sum(len(data.shots) for data in blocks) - 1, _SHOTS_DRAWN).round() + 1

@@ -38,7 +38,7 @@ class Misfit:
     def squares(self, points: Array) -> Array:
         """(blocks, points): the waveforms' sums of squared residuals; infinite for an unstable model."""
         models = self.objective.template.build(self.space.values(points))
-        stable = np.flatnonzero(models.stable)
+        stable = np.flatnonzero(models.stable).tolist()
         squares = np.full((len(self.band.counts), len(points)), np.inf)
         found = self.journal.recall(points, lambda: self.band.squares([models[index] for index in stable]))
         squares[:, stable] = found.reshape(len(squares), -1)

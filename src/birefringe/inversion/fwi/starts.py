@@ -71,7 +71,7 @@ def other_starts(misfit: Misfit, reached: Iterate, orientations: int) -> list[It
     surface = _Linearised(misfit, reached.point, qmc.Halton(space.size, rng=0).random(_PROBES))
     starts = np.tile(reached.point, (orientations, 1))
     starts[:, space.angles] = qmc.Halton(len(space.angles), rng=0).random(orientations)
-    ends = []
+    ends: list[Iterate] = []
     for number, start in enumerate(starts):
         misfit.band.context.monitor.progress("starting orientations", number, orientations)
         ends += deque(islice(gauss_newton(surface, start, lambda cost: 1e-4 * cost), _STEPS), maxlen=1)
@@ -82,7 +82,8 @@ def mirror_images(point: Array, azimuth: float, template: ModelTemplate, space: 
     """Models that a survey along ``azimuth`` may not tell from ``point``: reflected, or turned half round."""
     turning = [index for group in orientations(template) for index, role in group.items() if role == "azimuth"]
     images = np.tile(space.values(point), (3, 1))
-    images[:, turning] = [[-1], [-1], [1]] * (images[:, turning] - azimuth) + azimuth + [[0], [180], [180]]
+    signs, shifts = np.array([[-1], [-1], [1]]), np.array([[0], [180], [180]])
+    images[:, turning] = azimuth + signs * (images[:, turning] - azimuth) + shifts
     images = space.points(images)
     return images[~space.beyond(images).any(axis=1)]
 

@@ -34,6 +34,11 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
+def _primitive(definition: Callable[..., Any]) -> Any:
+    """A numba intrinsic. Callers leave out the first argument of its definition."""
+    return intrinsic(definition)
+
+
 def _spread(builder: Any, value: Any) -> Any:
     if value.type == _VECTOR:
         return value
@@ -74,7 +79,7 @@ _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 
 
-@intrinsic
+@_primitive
 def load(typing: Any, array: Any, index: Any) -> Any:
     """``array[index : index + LANES]``."""
 
@@ -84,7 +89,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _lanes(array, types.intp), generate
 
 
-@intrinsic
+@_primitive
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """``array[index : index + LANES] = value``."""
 
@@ -110,14 +115,14 @@ def _stencil(pairing: str) -> Any:
 
         return _lanes(array, types.intp, offsets, weights), generate
 
-    return intrinsic(stencil)
+    return _primitive(stencil)
 
 
 slope = _stencil("fsub")
 midpoint = _stencil("fadd")
 
 
-@intrinsic
+@_primitive
 def gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
     """A tuple of the values at ``index`` plus each of ``offsets``."""
 
@@ -130,7 +135,7 @@ def gather(typing: Any, array: Any, index: Any, offsets: Any) -> Any:
     return types.UniTuple(_lanes, len(offsets))(array, types.intp, offsets), generate
 
 
-@intrinsic
+@_primitive
 def weigh(typing: Any, array: Any, index: Any, values: Any) -> Any:
     """Sum of the scalar ``array[index + m]`` times ``values[m]``."""
 
@@ -143,7 +148,7 @@ def weigh(typing: Any, array: Any, index: Any, values: Any) -> Any:
     return _lanes(array, types.intp, values), generate
 
 
-@intrinsic
+@_primitive
 def inner(typing: Any, left: Any, right: Any) -> Any:
     """Sum of ``left[m] * right[m]`` over two tuples."""
 
@@ -153,7 +158,7 @@ def inner(typing: Any, left: Any, right: Any) -> Any:
     return _lanes(left, right), generate
 
 
-@intrinsic
+@_primitive
 def total(typing: Any, value: Any) -> Any:
     """The sum of the lanes."""
 

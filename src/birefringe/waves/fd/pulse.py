@@ -35,7 +35,7 @@ class Pulse:
     def without_hiss(self) -> "Pulse":
         """Without what lies far above its main band: noise, rounding or cut ends, which would call for a tiny grid."""
         frequencies, share = self.power
-        edge = 1.7 * frequencies[max(1, np.searchsorted(np.cumsum(share), 0.99))]
+        edge = 1.7 * frequencies[max(1, int(np.searchsorted(np.cumsum(share), 0.99)))]
         pad = int(np.ceil(4 / (edge * self.dt)))
         padded = np.pad(self.samples, pad)
         gain = np.exp(-((np.fft.rfftfreq(len(padded), self.dt) / edge) ** 16))
