@@ -209,16 +209,20 @@ def _fit(args: Namespace, session: Session) -> FitAvoRequest:
 
 
 def _sectors(listing: inputs.Listing, wanted: str | None, session: Session) -> list[FitAvoRequest.Sector]:
-    """Only the volumes that may be fitted are sent."""
+    """Only the volumes that may be fitted are sent, with any of an unknown property, for the service to refuse."""
+    from birefringe.avo.pseudo import POWERS
+
     rows: list[dict[str, Any]] = [{"property": wanted} | row for row in listing.rows()]
     if not all(row["property"] for row in rows):
         raise InputError(
             f"{listing.path}: does not say what each volume holds; add a column property, or give --property"
         )
     usual = [wanted] if wanted else ["vp_vs", "density"]
+    if any(row["property"] in usual for row in rows):
+        rows = [row for row in rows if row["property"] in usual or row["property"] not in POWERS]
     return [
         FitAvoRequest.Sector(file=listing.upload(row, session), azimuth=row["azimuth_deg"], property=row["property"])
-        for row in [row for row in rows if row["property"] in usual] or rows
+        for row in rows
     ]
 
 

@@ -88,7 +88,7 @@ def measure_shear_amplitudes(survey: Survey, options: ShearOptions) -> Findings:
     sections = make_sections(levels, angle, depth, options.separate)
     ratio = _Ratio(levels, sections, depth, survey.name)
     strike = float(wrap_axis(levels.inline_azimuth + angle))
-    anisotropic = abs(1 - ratio.value) > SIGNIFICANT * ratio.error
+    anisotropic = ratio.clear and abs(1 - ratio.value) > SIGNIFICANT * ratio.error
     summary: dict[str, Any] = {
         "ratio": ratio.value,
         "ratio_error": ratio.error,
@@ -173,7 +173,7 @@ def _anisotropy(options: ShearOptions, ratio: _Ratio, sections: Sections) -> dic
     growth = float(np.polyfit(sections.times, sections.delay, 1)[0])
     upper = 100 * growth / (1 + growth)
     best = error = None
-    if options.above and options.below:
+    if options.above and options.below and ratio.clear:
         ratios = ratio.value + ratio.error * np.array([0, -1, 1])
         found = reflector_anisotropy(options.above, options.below, ratios, upper)
         best, error = float(found[0]), float(abs(found[2] - found[1]) / 2)
@@ -201,6 +201,8 @@ def _doubts(options: ShearOptions, levels: Levels, ratio: _Ratio, angle: float) 
             "No fast reflection stands out from the noise at this depth, so the ratio means nothing; check the depth."
         ]
     doubts, thin = [], "A ratio other than 1 still shows anisotropy, but does not measure it."
+    if options.fast_azimuth is None and levels.fast_angle is None:
+        thin += " The fast azimuth came from the reflection, and may be 90° off."
     if levels.fast_angle is not None and abs(axis_difference(angle, levels.fast_angle)) > 15:
         direct = wrap_axis(levels.inline_azimuth + levels.fast_angle)
         doubts.append(
