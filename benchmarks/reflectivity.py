@@ -43,13 +43,13 @@ LAYERS = (
 )
 
 
-def horne_survey(free_surface: bool = False) -> tuple[EarthModel, Geometry, Recording]:
+def horne_survey() -> tuple[EarthModel, Geometry, Recording]:
     thickness, vp, vs, density, cracks = np.array(LAYERS).T
     stiffness = add_cracks(isotropic(vp, vs, density), [CrackSet(50, 72, cracks)])
     sources = 290 * unit_vectors(np.arange(75, 196, 15), 90).round(9)
     receivers = np.array([[0, 0, depth] for depth in range(580, 621, 10)])
     geometry = Geometry(np.repeat(sources, len(receivers), axis=0), np.tile(receivers, (len(sources), 1)))
-    model = EarthModel(np.cumsum(thickness[:-1]), stiffness, density, free_surface)
+    model = EarthModel(np.cumsum(thickness[:-1]), stiffness, density)
     return model, geometry, Recording(Ricker(30, 0.05), 0.002, 400)
 
 
@@ -65,7 +65,12 @@ def measure() -> dict:
     miss = np.abs(recording.times[(gather.traces[:, 2, 2] * near).argmax(axis=-1)] - due).max()
     if miss > 2 * recording.dt:
         raise AssertionError(f"the P wave peaks {1e3 * miss:.1f} ms from its ray time")
-    return {"seconds": seconds, "layers": len(model), "traces": 9 * len(geometry), "largest_p_miss_ms": 1e3 * miss}
+    return {
+        "seconds": seconds,
+        "layers": len(model),
+        "traces": 9 * len(geometry),
+        "largest_p_miss_ms": float(1e3 * miss),
+    }
 
 
 if __name__ == "__main__":

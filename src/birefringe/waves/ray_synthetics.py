@@ -65,7 +65,7 @@ def _model_block(shared: tuple[EarthModel, Recording], geometry: Geometry) -> tu
     """The traces of some pairs, and which pairs have each problem."""
     model, recording = shared
     rays = trace_rays(model, geometry, legs=True)
-    lost = np.isnan(rays.time).any(axis=-1)
+    lost = np.isnan(rays.time.sum(axis=-1))
     ghosts = _ghost_depths(model, geometry)
     echo = 2 * np.nan_to_num(ghosts).max() * np.sqrt(model.density[0] / (GPA * model.stiffness[0, 3, 3]))
     spare = _SPARE_PERIODS / recording.wavelet.frequency + 3 * (_most_splitting(rays) + echo)

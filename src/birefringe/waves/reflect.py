@@ -63,7 +63,7 @@ class Reflector:
         (upper, lower), (above, below) = (
             values[self.number - 1 : self.number + 1] for values in (self.model.stiffness, self.model.density)
         )
-        named = {}
+        named: dict[str, Array] = {}
         for wave in self.incident:
             found = exact_scattering(upper, above, lower, below, incidence, azimuth, WAVES.index(wave))
             for kind, amplitudes in (("r", found.reflection), ("t", found.transmission)):

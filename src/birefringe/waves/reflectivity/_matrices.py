@@ -23,6 +23,8 @@ SIZE = 18 * LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _VALUE = ir.ArrayType(_VECTOR, 18)
 _FLAGS = ("contract",)
+# Kernels call an intrinsic without its first argument, which a type checker cannot follow.
+_intrinsic: Callable[[Any], Any] = intrinsic
 _CELLS = [(row, column) for row in range(3) for column in range(3)]
 
 
@@ -153,7 +155,7 @@ def _vector_address(builder: Any, start: Any, index: Any, stride: int, offset: i
     return builder.bitcast(_address(builder, start, index, stride, offset), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The matrices at a place in an array from ``allocate``."""
 
@@ -164,7 +166,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _matrices(array, types.intp), _generator(formula)
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def formula(builder: Any, start: Any, index: Any, cells: _Cells) -> None:
         for place, part in enumerate(_parts(cells)):
@@ -173,7 +175,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.intp, _matrices), _generator(formula)
 
 
-@intrinsic
+@_intrinsic
 def repeat(typing: Any, array: Any, index: Any) -> Any:
     """One matrix of a complex128 array (..., 3, 3), in every lane."""
 
@@ -183,7 +185,7 @@ def repeat(typing: Any, array: Any, index: Any) -> Any:
     return _matrices(array, types.intp), _generator(formula)
 
 
-@intrinsic
+@_intrinsic
 def weigh(typing: Any, value: Any, array: Any, row: Any) -> Any:
     """Each lane times its own number, from a row of a float64 array (..., LANES)."""
 
@@ -194,18 +196,18 @@ def weigh(typing: Any, value: Any, array: Any, row: Any) -> Any:
     return _matrices(_matrices, array, types.intp), _generator(formula)
 
 
-@intrinsic
+@_intrinsic
 def transpose(typing: Any, value: Any) -> Any:
     return _matrices(_matrices), _generator(lambda _, a: {(i, j): a[j, i] for i, j in _CELLS})
 
 
-@intrinsic
+@_intrinsic
 def symmetric(typing: Any, value: Any) -> Any:
     """The upper triangle, mirrored. The compiler then drops the work that made the lower one."""
     return _matrices(_matrices), _generator(lambda _, a: {(i, j): a[min(i, j), max(i, j)] for i, j in _CELLS})
 
 
-@intrinsic
+@_intrinsic
 def negative_inverse(typing: Any, value: Any) -> Any:
     def formula(builder: Any, a: _Cells) -> _Cells:
         def cofactor(i: int, j: int) -> _Complex:
@@ -220,7 +222,7 @@ def negative_inverse(typing: Any, value: Any) -> Any:
     return _matrices(_matrices), _generator(formula)
 
 
-@intrinsic
+@_intrinsic
 def power(typing: Any, value: Any) -> Any:
     """The sum of the squared magnitudes of all cells in all lanes."""
 

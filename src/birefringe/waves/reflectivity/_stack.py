@@ -92,6 +92,8 @@ def _build_slabs(
     terms: Array, layers: Array, steps: Array, plans: Array, monomials: Array, scratch: Array, slabs: Array
 ) -> None:
     """Make each slab from ``plans[:, 0]`` elements that together are ``steps`` thick, doubled ``plans[:, 1]`` times."""
+    # As a plain constant this would have numba compile each callee a second time.
+    thin: int = np.intp(_ELEMENT)  # type: ignore[assignment]
     for index in range(len(layers)):
         at, slab, order = LAYER_TERMS * layers[index], 3 * index, plans[index, 0]
         store(scratch, _T, repeat(terms, at + T))
@@ -101,8 +103,8 @@ def _build_slabs(
         store(scratch, _P, lateral + weigh(repeat(terms, at + Q_EAST), monomials, 4) - repeat(terms, at + MASS))
         _element(scratch, steps[index] * _SHARES[order, 0], slabs, slab)
         for element in range(1, order):
-            _element(scratch, steps[index] * _SHARES[order, element], scratch, np.intp(_ELEMENT))
-            _join(slabs, slab, scratch, np.intp(_ELEMENT))
+            _element(scratch, steps[index] * _SHARES[order, element], scratch, thin)
+            _join(slabs, slab, scratch, thin)
         for _ in range(plans[index, 1]):
             if not _join(slabs, slab, slabs, slab):
                 break
