@@ -12,7 +12,6 @@ MAX_TABLE_ROWS = 3_000_000
 MAX_TABLE_COLUMNS = 1_000
 MAX_LAYERS = 5_000
 MAX_UNKNOWNS = 1_000
-MAX_POPULATION = 100_000
 
 
 def check(count: float, limit: int, what: str, where: str, remedy: str = "use fewer") -> None:

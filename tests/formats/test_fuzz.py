@@ -1,7 +1,6 @@
 """Damaged files may be read or refused, but only ever with the product's own error, and without a warning."""
 
 import gzip
-import os
 import random
 
 import numpy as np
@@ -22,7 +21,7 @@ from birefringe.formats.text import decode_text
 from tests.formats.files import TRACES, everything, las, nine_component_headers, seg2, seismogram, write_segy
 from tests.formats.test_tables import CLEAN, COLUMNS, workbook
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 200))
+ROUNDS = 200
 TOKENS = [b"\xff\xff\xff\xff", b"\x7f\xff\xff\xff", b"\0\0\0\0", b"\x7f\x80\0\1", b"\0\2", b"\2\0", b"\x80\0"]
 WORDS = [
     *(word.encode() for word in ',;\t"\n#~.-:[]{}= 0'),

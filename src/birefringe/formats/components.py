@@ -51,7 +51,7 @@ def identify(labels: Table, layout: SegyLayout, file_number: int, first_trace: i
     """(traces, 2): source and receiver as 0, 1 or 2, or as ``UNKNOWN`` or ``SKIPPED``."""
     pairs = np.full((len(labels["dead"]), 2), UNKNOWN, dtype=np.int8)
     for side, (end, given) in enumerate((("source", layout.source_codes), ("receiver", layout.receiver_codes))):
-        for component, codes in enumerate(given or _STANDARD_CODES[end]):
+        for component, codes in enumerate(np.array(given or _STANDARD_CODES[end])):
             pairs[np.isin(labels[f"{end}_component"], codes), side] = component
     overrides = []
     if layout.trace_order:

@@ -117,7 +117,7 @@ def read_log(source: Source) -> Log:
     first_line = text.count("\n", 0, data.end()) + 1
     values = _read_values(text[data.end() :], len(header.curves), wrapped, source.name, first_line)
     stated = header.well.get("NULL").value
-    nulls = [-999.25, stated] if isinstance(stated, int | float | np.number) else [-999.25]
+    nulls = [-999.25, float(stated)] if isinstance(stated, int | float | np.number) else [-999.25]
     values[np.isin(values, nulls) | np.isinf(values)] = np.nan
     curves = {curve.mnemonic.upper(): Curve(curve.unit, values[:, at]) for at, curve in enumerate(header.curves)}
     depth = header.curves[0]

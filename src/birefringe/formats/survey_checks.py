@@ -39,7 +39,7 @@ def _incomplete(records: Records, layout: SegyLayout) -> Iterator[str]:
         f"{len(short):,} of {len(records):,} records lack components that others have; the first, record "
         f"{short[0] + 1:,} at a depth of {records.geometry.receivers[short[0], 2]:g} m, lacks {names}"
     )
-    fired = present.any(axis=2)
+    fired = np.asarray(present.any(axis=2))
     if fired[:, :2].any(axis=0).all() and not (fired[:, INLINE] & fired[:, CROSSLINE]).any():
         wider = "a larger " if layout.source_tolerance else ""
         message += f". No position has both horizontal sources: if they stood apart, give {wider}source_tolerance"
@@ -75,11 +75,10 @@ def is_dead(values: Array, cells: Array, records: int) -> Array:
     highest, lowest = values.max(axis=1), values.min(axis=1)
     if not (flat := highest == lowest).any():
         return flat
-    swing, onset = np.full(9 * records, np.nan), np.zeros(9 * records)
-    swing[cells], onset[cells] = highest - lowest, np.abs(values[:, 0])
-    swing = swing.reshape(records, 3, 3)
+    swing, onset = np.full((records, 3, 3), np.nan), np.zeros((records, 3, 3))
+    swing.flat[cells], onset.flat[cells] = highest - lowest, np.abs(values[:, 0])
     quiet = _SILENT * np.nan_to_num(swing).max(axis=(1, 2), keepdims=True)
-    noise_free = (onset.reshape(records, 3, 3) < 1000 * quiet).all(axis=(1, 2), keepdims=True)
+    noise_free = (onset < 1000 * quiet).all(axis=(1, 2), keepdims=True)
     transposed = swing.transpose(0, 2, 1)
     silenced = np.where(np.isnan(transposed), noise_free, transposed < quiet) & ~np.eye(3, dtype=bool)
     return np.asarray(flat & ~(silenced.ravel()[cells] & (highest == 0)))

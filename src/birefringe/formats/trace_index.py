@@ -77,6 +77,8 @@ def _scan(files: list[TraceFile], layout: SegyLayout, table: GeometryTable | Non
             pairs = components.identify(labels, layout, file_number, first_trace)
             listed = table.apply(labels, pairs) if table else np.ones(len(pairs), dtype=bool)
             rows = np.column_stack([labels[column] for column in PLACE_COLUMNS])
+            # Traces of no known component, such as a whole stacked volume, then share one row.
+            rows[pairs[:, 1] < 0] = 0
             firsts, place = group_rows(rows)
             blocks.append((pairs, labels["dead"], listed, place + stored, rows[firsts]))
             first_trace, stored = first_trace + len(pairs), stored + len(firsts)

@@ -41,6 +41,7 @@ class TraceSurvey:
         self._signs = components.polarities(layout).ravel()
         order = np.argsort(index.record, kind="stable")
         self._number, self._slot = index.number[order], index.slot[order]
+        self._rows = np.arange(len(self.records))
         self._bounds = np.r_[0, np.cumsum(np.bincount(index.record))]
         self._file_bounds = np.cumsum([0, *(file.traces for file in files)])
 
@@ -63,14 +64,12 @@ class TraceSurvey:
         return np.nan_to_num(azimuth - self.records.inline_azimuth)
 
     def read(self, rows: Array) -> Gather:
-        rows = np.atleast_1d(np.arange(len(self.records))[rows] if np.asarray(rows).dtype == bool else rows)
-        rows = rows.astype(np.int64) % len(self.records) if (rows < 0).any() else rows.astype(np.int64)
-        records = self.records[rows]
+        rows, whole = np.atleast_1d(self._rows[rows]), self.records
         counts = self._bounds[rows + 1] - self._bounds[rows]
         owner = np.repeat(np.arange(len(rows)), counts)
         members = np.arange(counts.sum()) + np.repeat(self._bounds[rows] - (np.cumsum(counts) - counts), counts)
         numbers, slots = self._number[members], self._slot[members]
-        values, finite = self._load(numbers, records.start_time[owner])
+        values, finite = self._load(numbers, whole.start_time[rows][owner])
         cells = 9 * owner + slots
         dead = finite & is_dead(values, cells, len(rows))
         values *= self._signs[slots, None]
@@ -78,10 +77,8 @@ class TraceSurvey:
         _rotate(traces, present, self._turn[rows])
         warnings = self._skipped(numbers[~finite], "holds NaN or infinite samples")
         warnings += self._skipped(numbers[dead], "is dead (every sample is the same)")
-        read = Records(
-            records.geometry, present, records.inline_azimuth, records.start_time, records.dt, records.samples
-        )
-        return Gather(read, traces, warnings, self.name)
+        frame = whole.inline_azimuth[rows], whole.start_time[rows], whole.dt, whole.samples
+        return Gather(Records(whole.geometry[rows], present, *frame), traces, warnings, self.name)
 
     def _load(self, numbers: Array, start_time: Array) -> tuple[Array, Array]:
         """Traces on their records' time axes, and which are finite. The others are zeroed."""
@@ -91,7 +88,7 @@ class TraceSurvey:
             mine = file_numbers == file_number
             with np.errstate(invalid="ignore", over="ignore"):
                 values[mine], lags[mine] = self.files[file_number].load(numbers[mine] - self._file_bounds[file_number])
-        finite = np.isfinite(values).all(axis=1)
+        finite = np.asarray(np.isfinite(values).all(axis=1))
         values[~finite] = 0
         lags = (lags - start_time) / self.records.dt
         for late in np.flatnonzero(lags > 1e-4):
