@@ -75,6 +75,7 @@ def _parse_tables(text: str, name: str) -> _JobFile:
     except (ValueError, RecursionError) as error:
         curly = any(quote in text for quote in "“”‘’")
         remedy = "replace the curly quotes with straight ones" if curly else "text needs quotes, and decimals a point"
+        remedy = "remove the ``` lines" if "```" in text else remedy
         raise InputError(f"{name}: not valid TOML: {error}; {remedy}") from None
     for key, what in (("layers", "layer"), ("data", "data block")):
         if isinstance(document.get(key), dict):

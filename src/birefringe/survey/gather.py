@@ -32,7 +32,7 @@ class Records:
         return len(self.geometry)
 
     def __getitem__(self, selection: Any) -> "Records":
-        rows = np.atleast_1d(np.arange(len(self))[selection])
+        rows = selection if isinstance(selection, slice) else np.atleast_1d(selection)
         return Records(
             self.geometry[rows],
             self.present[rows],

@@ -18,7 +18,7 @@ _RANGES = {
     "vp": _SPEED,
     "vs": _SPEED,
     "vp_vs": (1.0, 100.0, "it is vp divided by vs"),
-    "density": (100.0, 25_000.0, "density is in kg/m³: is it in g/cm³?"),
+    "density": (50.0, 25_000.0, "density is in kg/m³: is it in g/cm³?"),
     "thickness": (1e-6, 1e7, "a thickness is positive, in metres"),
     "fraction": (0.0, 1.0, "it is a fraction, not a percentage"),
     "cracks.density": (0.0, 0.5, "crack density is a fraction, seldom above 0.1: is it a percentage?"),
@@ -93,7 +93,7 @@ def _check(slot: Slot, unknowns: Mapping[str, Unknown]) -> None:
         if isinstance(value, str):
             if value not in fills:
                 names = fills + (list(unknowns) if unknown is None else [])
-                remedy = suggest(value, names) if names else "write a number, without quotes"
+                remedy = suggest(value, names) if names and value[:1].isalpha() else "write a number, without quotes"
                 raise InputError(f"{slot.place}: '{value}' is neither a number nor listed under [unknowns]; {remedy}")
         elif not low <= value <= high:
             subject = f"{value:g} is" if unknown is None else f"the unknown '{unknown.name}' reaches {value:g},"
