@@ -152,7 +152,7 @@ def test_upgoing_waves_are_removed(earth, separate):
 def test_a_turning_fast_direction_is_named_and_not_taken_for_a_fault(rng):
     turning = [(350, 55, 3.6e-5), (700, 100, 3.3e-5), (1e4, 20, 2.6e-5)]
     findings = measure_vsp(noisy(surveys.plane_waves(np.arange(100, 1100, 25.0), turning), 0.01, rng))
-    assert defects(findings) == {"multiple splitting", "asymmetry"}
+    assert defects(findings) == {"multiple splitting"}
     assert set(findings.summary["tool_azimuth_deg_by_depth"].values()) == {0}
 
 
@@ -216,3 +216,15 @@ def test_a_tool_along_a_deviated_well_is_set_upright(earth, rng):
     findings = measure_vsp(replace(gather, traces=traces), VspOptions(tool_axis="well"), reference=earth)
     assert np.abs(tool_misses(findings, np.degrees(np.arctan2(first[:, 1], first[:, 0])))).max() < 2
     assert_right(findings, earth, least=8)
+
+
+def test_offsets_and_swell_do_not_hide_the_arrivals(earth, offset, rng):
+    gather = noisy(offset, 0.02, rng)
+    phase = 2 * np.pi * 0.8 * surveys.DT * np.arange(gather.records.samples) + rng.uniform(0, 6, (len(gather), 3, 3, 1))
+    for added in (3.0, 2 * np.sin(phase)):
+        assert_right(measure_vsp(replace(gather, traces=gather.traces + added * np.abs(gather.traces).max())), earth)
+
+
+def test_unequal_receivers_are_named(offset, rng):
+    findings = measure_vsp(noisy(scaled(spun(offset, rng)[0], receivers=(1, 0.5, 1)), 0.02, rng))
+    assert "receiver imbalance" in defects(findings)

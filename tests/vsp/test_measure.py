@@ -183,3 +183,13 @@ def test_zero_offset_needs_the_inline_azimuth(vertical):
     unknown = replace(vertical.records, inline_azimuth=np.full(len(vertical), np.nan))
     with pytest.raises(InputError, match="give inline_azimuth"):
         measure_vsp(Gather(unknown, vertical.traces))
+
+
+def test_two_wells_are_kept_apart():
+    earth, depths = surveys.model(overburden=True), np.arange(500, 620, 15)
+    wells = np.array([[north, 0, depth] for depth in depths for north in (0, 300)])
+    findings = measure_vsp(surveys.record(earth, Geometry([-30, 20, 0], wells)), reference=earth)
+    assert defects(findings) == set() and len(misses(findings, earth)[0]) >= 14
+    assert (
+        findings.summary["tool_azimuth_deg_by_depth"] == {} and len(findings.tables["tool_azimuths"]["depth_m"]) == 16
+    )

@@ -61,8 +61,7 @@ class Calibration:
         azimuth = unflatten(self.known["tool_azimuth"], self.known["tool_axis"])[0]
         usable = self.known["fault"] == Fault.NONE
         first = np.array([rows[np.argmax(usable[rows])] for rows in self.levels.members()])
-        return {
-            "depth_m": self.levels.depths,
+        return dict(zip(("north_m", "east_m", "depth_m"), self.levels.positions.T, strict=True)) | {
             "tool_azimuth_deg": np.where(usable[first], azimuth[first].round(6) % 360, np.nan),
             "tool_azimuth_error_deg": np.where(usable[first], self.known["tool_error"][first], np.nan),
         }
@@ -78,7 +77,7 @@ def calibrate(
     """``reference`` guides the rays, and ``opener`` opens the files that the options name."""
     screening.check_components(survey.records, survey.name)
     survey = StackedSurvey(survey, options.stack) if options.stack else survey
-    conditioner = Conditioner(load_sweep(options, survey, opener), options.band)
+    conditioner = Conditioner(load_sweep(options, survey, opener), options.band, centre=True)
     records = replace(survey.records, samples=conditioner.samples(survey.records.samples))
     levels, shots = Stations.at(records.geometry.receivers), Stations.at(records.geometry.sources)
     upright = np.tile([0.0, 0, 1], (len(levels), 1))
@@ -178,10 +177,9 @@ def _stated_azimuths(
     own = {"orient": "p-arrival", "orient_file": None, "window": None, "inline_azimuth": None, "offset_range": None}
     other = options.model_copy(update=own)
     survey = open_survey([_open(opener, options.orient_file)], other.layout(), opener)
-    depths, azimuths, errors = (
-        calibrate(survey, other, context.within("orient"), reference, opener).tool_table().values()
-    )
-    return stated_bearings((depths, azimuths, errors), levels, axes, options.orient_file)
+    found = calibrate(survey, other, context.within("orient"), reference, opener).tool_table()
+    stated = found["depth_m"], found["tool_azimuth_deg"], found["tool_azimuth_error_deg"]
+    return stated_bearings(stated, levels, axes, options.orient_file)
 
 
 def _orient(
@@ -221,7 +219,9 @@ def _balance(
         for rows in sightings.shots.members()
     ]
     by_shot = usual * np.where(np.abs(np.log(own)) > np.log(1.5), own, 1)
-    return by_shot[sightings.shots.of_record] ** wanted, [screening.describe_imbalance(by_shot, wanted)]
+    gain = by_shot[sightings.shots.of_record]
+    receivers = screening.describe_receivers(sightings.evidence, sightings.usable, gain, sightings.ray_incidence)
+    return gain**wanted, [screening.describe_imbalance(by_shot, wanted), *receivers]
 
 
 def _component_checks(evidence: Table, records: Records, sources: tuple[int, ...], rays: RayGuess) -> list[Check]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from birefringe.arrays import Array
 from birefringe.errors import InputError
-from birefringe.processing.filters import band_pass, cross_correlate
+from birefringe.processing.filters import band_pass, cross_correlate, without_drift
 from birefringe.processing.options import Sweep
 from birefringe.survey.gather import VERTICAL, Gather
 
@@ -22,6 +22,7 @@ class Conditioned:
 class Conditioner:
     sweep: Array | None = None
     band: tuple[float, float] | None = None
+    centre: bool = False  # take off each trace's constant offset, and its drift before filtering
 
     def samples(self, recorded: int) -> int:
         """The length of a conditioned trace: correlation leaves the listening time."""
@@ -30,10 +31,13 @@ class Conditioner:
     def apply(self, gather: Gather) -> Conditioned:
         live = live_traces(gather)
         traces = np.where(live[..., None], gather.traces, 0).astype(np.float64)
+        if self.centre:
+            traces -= np.median(traces[..., :: traces.shape[-1] // 64 + 1], axis=-1, keepdims=True)
         if self.sweep is not None:
             traces = correlate_sweep(traces, self.sweep)
         if self.band is not None:
-            traces[live] = band_pass(traces[live], gather.records.dt, *self.band)
+            chosen = without_drift(traces[live]) if self.centre and self.band[0] > 0 else traces[live]
+            traces[live] = band_pass(chosen, gather.records.dt, *self.band)
         scale = np.maximum(traces.max(axis=(1, 2, 3)), -traces.min(axis=(1, 2, 3)))
         scale = np.where(scale > 0, scale, 1)
         traces /= scale[:, None, None, None]

@@ -58,7 +58,7 @@ def examine(examiner: Examiner, batch: tuple[Gather, RayGuess, Array]) -> Table:
 
 def _shear_plane(windows: Array, live: Array, incidence: Array, independent: Array) -> tuple[Array, Table]:
     """The normal to the shear motion, which points along the ray as P motion does. Motion in a line gives none."""
-    whole = live.all(axis=2)
+    whole = live.min(axis=2)
     used = whole & np.column_stack([whole[:, :VERTICAL], ~whole[:, :VERTICAL].any(axis=1)])
     windows, upright = windows * used[..., None, None], np.tile([0.0, 0, 1], (len(windows), 1))
     stiffness = np.diag([1.0, 1, 0]) / np.radians(incidence + 5)[:, None, None] ** 2

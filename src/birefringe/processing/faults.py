@@ -172,6 +172,21 @@ def usual_imbalance(ratio: Array, unexplained: Array) -> float:
     return float(np.median(ratio[known])) if clear else 1.0
 
 
+def describe_receivers(evidence: Table, usable: Array, gain: Array, incidence: Array) -> list[Check]:
+    """Two equal sources shake the two horizontal receivers equally, but for the slant of the ray."""
+    rows = usable & (incidence < 45)
+    signal = signal_energy(evidence)[0][rows]
+    first, second = (signal[:, INLINE] + signal[:, CROSSLINE] * gain[rows, None] ** 2).clip(min=1e-30).T[:VERTICAL]
+    ratio, slant = np.log(first / second) / 2, -np.log(np.cos(np.radians(incidence[rows])))
+    if rows.sum() < 4 or abs(np.median(ratio - np.clip(ratio, -slant, slant))) < np.log(EQUAL_ENOUGH):
+        return []
+    finding = (
+        f"One horizontal receiver channel is {np.exp(abs(np.median(ratio))):.1f} times as strong as the other, which "
+        "turns the fast azimuths. Check the gains of the channels."
+    )
+    return [Check("receiver imbalance", "warning", finding)]
+
+
 def describe_imbalance(ratios: Array, balanced: bool) -> Check:
     """``ratios`` has one entry for each shot point."""
     unequal = ratios[ratios != 1]

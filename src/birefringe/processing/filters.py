@@ -1,5 +1,7 @@
 """Filters and time shifts along the last axis of an array."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,12 +27,26 @@ def band_pass(traces: ArrayLike, dt: float, low: float, high: float, order: int 
     samples = np.asarray(traces, dtype=np.float64)
     if low > 0:
         samples = samples - samples.mean(axis=-1, keepdims=True)
-    corners, kind = ([low, high], "bandpass") if low > 0 else (high, "lowpass")
-    sections = signal.butter(order, corners, kind, fs=1 / dt, output="sos")
+    sections = _butterworth(order, low / nyquist, high / nyquist)
     filtered = signal.sosfilt(sections, samples, axis=-1)
     if zero_phase:
         filtered = signal.sosfilt(sections, filtered[..., ::-1], axis=-1)[..., ::-1]
     return np.ascontiguousarray(filtered)
+
+
+@lru_cache(maxsize=32)
+def _butterworth(order: int, low: float, high: float) -> Array:
+    """Designing a filter costs as much as running it over a gather."""
+    from scipy import signal
+
+    corners, kind = ([low, high], "bandpass") if low > 0 else (high, "lowpass")
+    return np.asarray(signal.butter(order, corners, kind, output="sos"))
+
+
+def without_drift(traces: Array) -> Array:
+    """Take off a polynomial that follows up to about one cycle in a trace, which would set a filter ringing."""
+    shapes = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, traces.shape[-1]), 5))[0]
+    return traces - traces @ shapes @ shapes.T
 
 
 def analytic_signal(traces: Array) -> Array:

@@ -168,7 +168,7 @@ def _as_recorded(
     lone = (np.abs(departure.angle) > 5 * np.sqrt(departure.variance) + 5) & np.roll(calm, 1) & np.roll(calm, -1) & odd
     where = describe_depths(sightings.levels.depths[odd])
     doubt = np.abs(departure.angle * odd)[rows]
-    if np.mean(departure.variance < 15**2) < 0.3 and not odd.any():
+    if np.mean(departure.variance < 15**2) < 0.15 and not odd.any():
         finding = (
             "The frame in the headers was kept, and these records cannot check it. If the tool spins, give a gyro."
         )

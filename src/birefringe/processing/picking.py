@@ -51,8 +51,9 @@ def pick_arrivals(
     weights = _shear_weights(live, incidence)
     shear = np.einsum("nsr,nsrt->nt", weights, power)
     floor = 2 * np.einsum("nsr,ns->n", weights, noise) + np.finfo(np.float32).tiny
-    allowed = _between(*(window or (0, traces.shape[-1])), traces.shape[-1])
-    unlike_p = _unlike_p(power, weights.any(axis=2), incidence)
+    earliest, latest = window or (0, traces.shape[-1])
+    allowed = _between(earliest, latest, traces.shape[-1])
+    unlike_p = _unlike_p(power, weights.max(axis=2) > 0, incidence)
     peak = np.argmax(shear * unlike_p * allowed, axis=1)
     reach = np.maximum(LARGEST_SPLIT * (peak + lead), 1.5 * period) if max_delay is None else max_delay + 0 * peak
     other = _other_wave(signal, weights, shear, floor, peak, reach, period)

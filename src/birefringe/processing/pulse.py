@@ -1,12 +1,12 @@
 """The dominant period and the band of the shear pulse, from a sample of a survey's records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from birefringe.arrays import Array
 from birefringe.processing.conditioning import Conditioned
-from birefringe.processing.filters import cut
+from birefringe.processing.filters import band_pass, cut, without_drift
 from birefringe.processing.picking import pick_arrivals
 
 # The vertical counts only where the horizontals hold next to nothing.
@@ -32,10 +32,14 @@ class Pulse:
 
 def sense_pulse(sample: Conditioned, dt: float, incidence: Array) -> Pulse:
     """Guess the period from whole traces, then refine it inside the windows that the guess leads to."""
-    traces = (sample.traces - sample.traces.mean(axis=-1, keepdims=True)) * _RECEIVER_WEIGHTS
-    samples = traces.shape[-1]
+    traces, samples = sample.traces * _RECEIVER_WEIGHTS, sample.traces.shape[-1]
     frequency, whole = np.fft.rfftfreq(samples, dt), _mean_power(traces)
-    # Hum and drift are narrow lines, which a running median removes and a short pulse survives.
+    # Swell that outlasts a third of the trace would drown the envelope of any pulse.
+    if swell := bool(whole[:3].sum() > 0.3 * whole.sum()):
+        sample = replace(sample, traces=band_pass(without_drift(sample.traces), dt, frequency[4], 0.45 / dt))
+        traces = sample.traces * _RECEIVER_WEIGHTS
+        whole = _mean_power(traces)
+    # Hum is a narrow line, which a running median removes and a short pulse survives.
     smooth = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(whole, 4), 9), axis=1)
     period = 1 / (dt * _centre(frequency, np.maximum(smooth - np.quantile(smooth, 0.25), 0)))
     for _ in range(2):
@@ -47,9 +51,8 @@ def sense_pulse(sample: Conditioned, dt: float, incidence: Array) -> Pulse:
         power = np.maximum(inside - noise, 1e-9 * inside)
         period = 1 / (dt * _centre(frequency, power))
     outside = (frequency < 0.125 / (period * dt)) | (frequency > 3 / (period * dt))
-    return Pulse(
-        frequency, power / power.max(), bool(noise[outside].sum() > max(0.25 * noise.sum(), 1e-3 * power.sum()))
-    )
+    hiss = noise[outside].sum() > max(0.25 * noise.sum(), 1e-3 * power.sum())
+    return Pulse(frequency, power / power.max(), swell or bool(hiss))
 
 
 def _mean_power(traces: Array) -> Array:

@@ -46,7 +46,7 @@ def upgoing_by_fk(traces: Array, times: Array) -> Array:
     margin = int(lag.max()) + 1
     flat = advance(np.pad(traces, [(0, 0)] * (traces.ndim - 1) + [(margin, margin)]), lag)
     # Without its mean and its trend, the direct wave does not ring at the ends of the array.
-    ramp = np.vander(np.linspace(-1, 1, levels), 2)
+    ramp = np.vander(np.linspace(-1, 1, levels), min(2 + levels // 12, 4))
     flat -= np.tensordot(ramp @ np.linalg.pinv(ramp), flat, axes=1)
     size = fft.next_fast_len(2 * levels)
     frequency, wavenumber = fft.rfftfreq(flat.shape[-1]), fft.fftfreq(size)[:, None]

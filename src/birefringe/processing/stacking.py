@@ -25,8 +25,7 @@ class StackedSurvey:
         self.name, self.warnings, self._survey, self._how = survey.name, survey.warnings, survey, how
         geometry = survey.records.geometry
         shots, levels = Stations.at(geometry.sources), Stations.at(geometry.receivers)
-        pairs = Stations.at(np.column_stack([shots.of_record, levels.of_record, np.zeros(len(geometry))]))
-        self.repeats = sorted(pairs.members(), key=lambda rows: rows[0])
+        self.repeats = Stations.pairing(shots.of_record, levels.of_record)
         present = np.array([survey.records.present[rows].any(axis=0) for rows in self.repeats])
         self.records = replace(survey.records[np.array([rows[0] for rows in self.repeats])], present=present)
 
@@ -52,4 +51,4 @@ class StackedSurvey:
                 level = traces[fired, source, :VERTICAL]
                 signs[fired, source] = np.where(np.einsum("nrt,rt->n", level, level[np.argmin(loud)]) < 0, -1, 1)
         weights = signs[..., None] * kept / np.maximum(kept.sum(axis=0), 1)
-        return np.einsum("nsr,nsrt->srt", weights, traces), kept.any(axis=0)
+        return np.einsum("nsr,nsrt->srt", weights, traces), kept.sum(axis=0) > 0

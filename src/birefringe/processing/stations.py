@@ -27,6 +27,11 @@ class Stations:
         _, first, index = np.unique(positions[:, ::-1].round(2) + 0.0, axis=0, return_index=True, return_inverse=True)
         return cls(positions[first], index.ravel())
 
+    @classmethod
+    def pairing(cls, first: Array, second: Array) -> list[Array]:
+        """The records that share both of two labels, in the order of their first records."""
+        return sorted(cls.at(np.column_stack([first, second, 0 * first])).members(), key=lambda rows: rows[0])
+
     def __len__(self) -> int:
         return len(self.positions)
 
@@ -46,9 +51,25 @@ class Stations:
         return np.split(order, np.cumsum(np.bincount(self.of_record))[:-1])
 
 
+def wells_of(levels: Stations) -> Array:
+    """A number for each level, shared by those that lie one below another. A well may lean up to about 70°."""
+    wells = np.zeros(len(levels), dtype=np.int64)
+    if not np.ptp(levels.positions[:, :2], axis=0).any():
+        return wells
+    deepest, count = np.empty_like(levels.positions), 0
+    for level, position in enumerate(levels.positions):
+        steps = position - deepest[:count]
+        aside = np.hypot(steps[:, 0], steps[:, 1])
+        aside[aside >= 3 * steps[:, 2]] = np.inf
+        wells[level] = aside.argmin() if np.isfinite(aside).any() else count
+        deepest[wells[level]], count = position, max(count, wells[level] + 1)
+    return wells
+
+
 def shot_gathers(geometry: Geometry) -> list[Array]:
-    """The records of each shot point, from the top level down, in the order in which the shots first appear."""
-    shots = sorted(Stations.at(geometry.sources).members(), key=lambda rows: rows[0])
+    """The records of each shot point in each well, from the top level down, in the order of their first records."""
+    levels = Stations.at(geometry.receivers)
+    shots = Stations.pairing(Stations.at(geometry.sources).of_record, wells_of(levels)[levels.of_record])
     return [rows[np.argsort(geometry.receivers[rows, 2], kind="stable")] for rows in shots]
 
 

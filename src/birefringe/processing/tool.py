@@ -9,7 +9,7 @@ from birefringe.formats.source import Source
 from birefringe.formats.tables import read_table
 from birefringe.processing.bearings import Bearings
 from birefringe.processing.ray_frame import RayGuess, plane_axes
-from birefringe.processing.stations import Stations
+from birefringe.processing.stations import Stations, wells_of
 
 # Metres within which a depth in a table is that of a level.
 SAME_DEPTH = 0.5
@@ -20,7 +20,7 @@ GYRO_ERROR = 1.0
 def well_axes(levels: Stations, name: str) -> Array:
     """Unit vectors down the well at each level, from the positions of the levels."""
     steps = np.linalg.norm(np.diff(levels.positions, axis=0), axis=1)
-    if len(levels) < 2 or np.any(np.diff(levels.depths) <= 0):
+    if len(levels) < 2 or wells_of(levels).any():
         raise InputError(
             f"{name}: the direction of the well cannot be found from the receivers, which needs one well with two or "
             "more levels at different depths; set tool_axis to 'vertical'"
@@ -53,6 +53,8 @@ def read_gyro(source: Source) -> tuple[Array, Array, Array]:
 
 def stated_bearings(stated: tuple[Array, Array, Array], levels: Stations, axes: Array, name: str) -> Bearings:
     """For each record, from the (depths, map azimuths, errors) of the tool's first axis. ``axes`` is by record."""
+    if np.any(np.diff(levels.depths) < 0.01):
+        raise InputError(f"{name}: tool azimuths are matched by depth, which two levels share; give one well at a time")
     depths, azimuths, errors = (column[np.isfinite(stated[1])] for column in stated)
     nearest = np.array([np.abs(depths - depth).argmin() if len(depths) else -1 for depth in levels.depths])
     listed = np.abs(np.r_[depths, np.inf][nearest] - levels.depths) <= SAME_DEPTH

@@ -84,7 +84,7 @@ class Plan:
             "tool_azimuth_deg_by_depth": {
                 f"{depth:.10g}": round(float(azimuth), 2)
                 for depth, azimuth in zip(tool["depth_m"].round(2), tool["tool_azimuth_deg"], strict=True)
-                if np.isfinite(azimuth)
+                if np.isfinite(azimuth) and np.sum(np.abs(tool["depth_m"] - depth) < 0.01) == 1
             },
             "dominant_frequency_hz": round(found.pulse.dominant, 1),
         }
@@ -211,7 +211,7 @@ def ray_normals(steps: Steps, batch: Batch, field: Wavefield) -> tuple[Array, Ar
     windows = cut(field.traces[:, steps.sources], start, end)
     stiffness = prior_stiffness(expected, azimuth, rays.doubt)
     normal, error = motion_normal(windows, expected, stiffness, 2 * (end - start) / steps.period)
-    seen = field.live[:, steps.sources, VERTICAL].all(axis=1)
+    seen = field.live[:, steps.sources, VERTICAL].min(axis=1)
     return np.where(seen[:, None], normal, expected), np.where(seen, error, rays.doubt)
 
 

@@ -49,7 +49,7 @@ def flatten(flattener: Flattener, batch: Batch) -> Flattened:
     field = clean(steps, batch)
     start, end = field.known["shear_start"], field.known["shear_end"]
     normal, normal_error = ray_normals(steps, batch, field)
-    motion = _receiver_axes(normal, field.live[:, steps.sources, VERTICAL].all(axis=1))[:, None] @ field.traces
+    motion = _receiver_axes(normal, field.live[:, steps.sources, VERTICAL].min(axis=1))[:, None] @ field.traces
     windows, noise = cut(motion, start, end), field.known["noise"] * (end - start)[:, None]
     radial = batch.rays.azimuth - np.nan_to_num(records.inline_azimuth)
     if len(steps.sources) == 2:

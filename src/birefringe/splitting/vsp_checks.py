@@ -28,17 +28,29 @@ def check_measurements(
     limit = shear_wave_window(reference)
     steep = measured & ((calibration.rays.takeoff > limit) | (columns["incidence_deg"] > max(limit, 45)))
     distorted = steep & (calibration.rays.takeoff > limit) & (reference is not None and reference.free_surface)
-    quality = np.select(
-        [skipped | distorted | columns["repaired"], steep & (quality == "good")], ["poor", "fair"], quality
-    )
-    notes = np.select([skipped, columns["on_edge"], steep], [1, 2, 3], 0)
-    words = ("", "possible cycle skip", "the delay is the largest searched", "outside the shear-wave window")
+    one_sided = _along_an_axis(columns) & (len(calibration.sources) == 1) & (quality != "null")
+    poor = skipped | one_sided | distorted | columns["repaired"]
+    quality = np.select([poor, steep & (quality == "good")], ["poor", "fair"], quality)
+    remarks = {
+        "the source lies almost along one shear wave": one_sided,
+        "possible cycle skip": skipped,
+        "the delay is the largest searched": columns["on_edge"],
+        "outside the shear-wave window": steep,
+        "": np.ones_like(steep),
+    }
+    words, notes = list(remarks), np.argmax(list(remarks.values()), axis=0)
     checks = [
         _describe_skips(depths[skipped], depths[columns["on_edge"]]),
         _describe_window(int(steep.sum()), int(measured.sum()), limit),
         _describe_multiple_splitting(columns, [shot[quality[shot] != "poor"] for shot in shots], calibration),
     ]
     return checks, quality, [words[note] for note in notes]
+
+
+def _along_an_axis(columns: Table) -> Array:
+    """Where a lone source leaves one wave so weak that noise could pass for it, and swap fast for slow."""
+    apart = np.abs(axis_difference(2 * columns["fast_azimuth_deg"], 2 * columns["source_polarization"])) / 2
+    return (apart < 12) & (np.sin(np.radians(apart)) ** 2 < 3 * columns["noise_share"])
 
 
 def _jumps(delays: Array, period: float) -> Array:

@@ -23,7 +23,7 @@ NEAR_FIELD = 0.7
 
 def with_full_errors(columns: Table, calibration: Calibration, reference: EarthModel | None) -> Table:
     """The measurements, their errors and their grades."""
-    measured, noise = Splitting(**{name: columns[name] for name in ESTIMATED}), columns["noise_share"]
+    measured, noise = Splitting(**{name: columns[name] for name in ESTIMATED}, details={}), columns["noise_share"]
     # A window holds few independent samples, so one that fits better than the noise usually allows is only lucky.
     fit = (measured.residual + 1e-9) / (noise + 1e-9)
     usual = min(np.median(fit[np.isfinite(fit)]), 1) if np.isfinite(fit).any() else np.nan
