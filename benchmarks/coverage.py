@@ -14,7 +14,7 @@ from birefringe.inversion.space import Space
 from tests.inversion import surveys
 
 SURVEYS = 200
-_WALKAWAY = surveys.vsp(0, np.arange(100, 1300, 150), [500, 750, 1000])
+_WALKAWAY = surveys.vsp(0, np.arange(100, 1200, 200), [500, 1000])
 _ROCKS = {"vp": (2700, 3600), "vs": (1300, 1800), "epsilon": (0, 0.2), "delta": (-0.05, 0.1), "gamma": (0, 0.25)}
 
 

@@ -85,7 +85,11 @@ def _linearised(objective: Objective, minima: Array) -> Estimate:
     if not all(group.given for group in objective.loss.groups):
         # Errors taken from the residuals are too small by the degrees of freedom that the fit used.
         covariance = covariance * objective.size / max(objective.size - objective.space.size, 1)
-    close = any(rival_cost < cost + _RIVAL_COST for _, rival_cost, _ in rivals)
+    close = any(
+        np.any((objective.space.align(rival, point) - point) ** 2 > 12 * np.diag(covariance))
+        for rival, rival_cost, _ in rivals
+        if rival_cost < cost + _RIVAL_COST
+    )
     warnings = ["Models outside the linearised intervals fit nearly as well; sample the posterior."] if close else []
     misfit, values = FitQuality.at(objective, point).misfit, objective.space.values(point)
     estimate = gaussian_estimate(objective.template, values, covariance * np.outer(slope, slope), misfit, warnings)

@@ -67,7 +67,7 @@ class Objective:
         jacobian = np.where(np.abs(ahead) < np.abs(behind), ahead, behind)
         weighted = jacobian.T * self.loss.weights(residuals)
         # Against a wall, the density dies away with the slope rather than the curvature.
-        decay = weighted @ np.nan_to_num(residuals) * ((point <= 0) | (point >= 1))
+        decay = weighted @ np.nan_to_num(residuals) * (np.abs(point - 0.5) > 0.5 - 1e-9)
         return weighted @ jacobian + np.diag(PRIOR_PRECISION * np.maximum(self.space.choices, 1) ** 2 + decay**2 / 2)
 
     def _probes(self, point: Array, step: float) -> Array:

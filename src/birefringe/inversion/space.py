@@ -8,7 +8,7 @@ from birefringe.arrays import Array
 from birefringe.inversion.symmetry import find_turns, orientations
 from birefringe.survey.template import ModelTemplate
 
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE = 2048
 
 
 class Space:
@@ -19,12 +19,14 @@ class Space:
         self.size = len(self.unknowns)
         self.choices = np.array([len(unknown.choices) for unknown in self.unknowns], dtype=int)
         self.continuous = self.choices == 0
-        self.angles = sorted(index for group in orientations(template) for index in group)
+        groups = [sorted(group) for group in orientations(template)]
+        self.angles = sorted(index for group in groups for index in group)
         self._log = np.array([unknown.log for unknown in self.unknowns], dtype=bool)
         self._origin = self._straighten(np.array([unknown.low for unknown in self.unknowns]))
         self.span = self._straighten(np.array([unknown.high for unknown in self.unknowns])) - self._origin
         self.signs, shifts = find_turns(template)
         self.shifts = ((self.signs - 1) * self._origin + shifts) / self.span
+        self._turns = [self._turns_of(group) for group in groups]
         # The share of each side that holds different models.
         self.distinct = np.where((np.abs(shifts) == 180).any(axis=0), np.minimum(180 / self.span, 1), 1.0)
 
@@ -52,7 +54,11 @@ class Space:
 
     def align(self, points: Array, reference: Array) -> Array:
         """The same models, each described as nearly like ``reference`` as it can be, even if outside the cube."""
-        return self._choose(points, lambda images: np.sum(((images - reference) / self.distinct) ** 2, axis=-1))
+
+        def distance(images: Array, columns: list[int]) -> Array:
+            return np.sum(((images - reference[columns]) / self.distinct[columns]) ** 2, axis=-1)
+
+        return self._choose(points, distance)
 
     def gather(self, points: Array, reference: Array) -> Array:
         """Like ``align``, but with each circle of angles cut where it does not part a cluster of the points."""
@@ -71,8 +77,11 @@ class Space:
 
     def canonical(self, point: Array) -> Array:
         """One fixed choice among the descriptions of a model that the cube holds, so that all seeds agree."""
-        order = 0.1 ** np.cumsum(np.isin(np.arange(self.size), self.angles))
-        return np.clip(self._choose(point, lambda images: 1e9 * _excess(images).sum(axis=-1) + images @ order), 0, 1)
+
+        def rank(images: Array, columns: list[int]) -> Array:
+            return np.asarray(1e9 * _excess(images).sum(axis=-1) + images @ 0.1 ** np.arange(len(columns)))
+
+        return np.clip(self._choose(point, rank), 0, 1)
 
     def _straighten(self, values: Array) -> Array:
         return np.where(self._log, np.log(np.where(self._log, values, 1.0)), values)
@@ -80,22 +89,29 @@ class Space:
     def _fold(self, points: Array) -> Array:
         if not _excess(points[..., self.angles]).any():
             return points
-        return self._choose(points, lambda images: _excess(images).sum(axis=-1))
+        return self._choose(points, lambda images, _: _excess(images).sum(axis=-1))
 
-    def _choose(self, points: Array, badness: Callable[[Array], Array]) -> Array:
-        """Turn each point for as long as that lowers its ``badness``."""
+    def _choose(self, points: Array, badness: Callable[[Array, list[int]], Array]) -> Array:
+        """Turn each group of angles for as long as that lowers ``badness(images, the group's columns)``."""
         chosen = np.array(points, ndmin=2)
-        for start in range(0, len(chosen) if len(self.signs) > 1 else 0, _ROWS_AT_ONCE):
-            rows = chosen[start : start + _ROWS_AT_ONCE]
-            for _ in range(2 * len(self.angles)):
-                images = self.signs * rows[:, None] + self.shifts
-                scores = badness(images)
-                scores[:, 0] -= 1e-12
-                best = scores.argmin(axis=1)
-                if not best.any():
-                    break
-                rows[:] = images[np.arange(len(rows)), best]
+        for columns, signs, shifts in self._turns:
+            for start in range(0, len(chosen), _ROWS_AT_ONCE):
+                rows = chosen[start : start + _ROWS_AT_ONCE]
+                for _ in range(2 * len(columns)):
+                    images = signs * rows[:, None, columns] + shifts
+                    scores = badness(images, columns)
+                    scores[:, 0] -= 1e-12
+                    best = scores.argmin(axis=1)
+                    if not best.any():
+                        break
+                    rows[:, columns] = images[np.arange(len(rows)), best]
         return chosen.reshape(points.shape)
+
+    def _turns_of(self, columns: list[int]) -> tuple[list[int], Array, Array]:
+        """The turns that move these angles, after the identity."""
+        signs, shifts = self.signs[:, columns], self.shifts[:, columns]
+        own = np.flatnonzero(((signs != 1) | (shifts != 0)).any(axis=1))
+        return columns, signs[[0, *own]], shifts[[0, *own]]
 
 
 def _excess(points: Array) -> Array:

@@ -15,7 +15,7 @@ _MOST_KEPT = 20_000
 @dataclass(frozen=True, eq=False)
 class Ledger:
     minima: Array  # where each descent ended, in the order made
-    tried: Array  # thinned evenly once there are very many
+    tried: Array  # thinned once there are very many
     models: int
 
     @classmethod
