@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from birefringe.execution import Context, Monitor, ThreadExecutor
 from birefringe.rays.trace import trace_rays
 from birefringe.survey.geometry import Geometry
 from birefringe.waves.fd.synthetics import fd_synthetics
+from birefringe.waves.ray_synthetics import ray_synthetics
 from birefringe.waves.reflectivity.synthetics import reflectivity_synthetics
 from birefringe.waves.synthesis import Recording
 from birefringe.waves.wavelets import Ricker
@@ -162,3 +164,21 @@ def test_arrivals_in_hornes_model_are_those_of_its_rays():
     picked = recording.dt * (peak + (before - after) / (2 * (before - 2 * top + after)))
     print("peak less ray time, ms:", np.round(1e3 * (picked - due), 2))
     np.testing.assert_allclose(picked, due, atol=5e-4)
+
+
+class Remote:
+    """Sends everything as a cluster does: pickled, with its arrays read-only."""
+
+    workers = 1
+
+    def map(self, task, shared, items):
+        buffers = []
+        sent = pickle.dumps((task, shared, list(items)), protocol=5, buffer_callback=buffers.append)
+        task, shared, items = pickle.loads(sent, buffers=[bytes(buffer) for buffer in buffers])
+        return (task(shared, item) for item in items)
+
+
+@pytest.mark.parametrize("method", [reflectivity_synthetics, ray_synthetics])
+def test_tasks_can_travel_to_a_remote_worker(method):
+    survey = tilted_stack(), Geometry([0, 0, 0], [30, 0, 120]), replace(SHORT, samples=40)
+    np.testing.assert_array_equal(method(*survey, Context(Remote())).traces, method(*survey).traces)
