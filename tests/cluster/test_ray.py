@@ -102,7 +102,9 @@ def test_a_local_ray_gives_the_embedded_answer_listens_on_loopback_and_ends_with
     options = ["--seed", 1, "--ray", "local", "--threads", 3, "--out", tmp_path]
     command = Process([BIN / "birefringe", "run", survey.quick, *options], tmp_path / "log")
     try:
-        command.wait_for(lambda: any(title_of(process).startswith("ray::_run") for process in command.family()))
+        command.wait_for(
+            lambda: any(title_of(process).startswith(("ray::_run", "ray::IDLE")) for process in command.family())
+        )
         family, listening = command.family(), set()
         for process in family:
             with suppress(psutil.Error):

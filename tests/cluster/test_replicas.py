@@ -100,8 +100,9 @@ def test_a_replica_that_stalls_is_replaced_and_cannot_write_when_it_wakes(deploy
 
 def test_buf_curl_runs_a_job_by_reflection(deployment, survey):
     def curl(method, *messages, token=TOKEN):
-        headers = [part for flag in ("-H", "--reflect-header") for part in (flag, f"authorization: Bearer {token}")]
-        command = [BIN / "buf", "curl", "--protocol", "grpc", "--http2-prior-knowledge", *(headers if token else [])]
+        command = [BIN / "buf", "curl", "--protocol", "grpc", "--http2-prior-knowledge"]
+        command += ["--reflect-header", f"authorization: Bearer {TOKEN}"]
+        command += ["-H", f"authorization: Bearer {token}"] if token else []
         url = f"http://{deployment.address}/{method}"
         return printed_by(*command, "-d", "@-", url, stdin="\n".join(map(json.dumps, messages)))
 
