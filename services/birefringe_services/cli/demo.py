@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
         summary = session.findings(result).summary
     table = {"unknown": np.array(list(TRUTH)), "truth": np.array(list(TRUTH.values()))}
     for column in ("best", "low", "high"):
-        table[column] = np.array([float(f"{summary['unknowns'][name][column]:.4g}") for name in TRUTH])
+        table[column] = np.array([float(f"{summary['unknowns'][name][column]:.5g}") for name in TRUTH])
     print_table(table, args.format)
     if args.format == "table":
         print("\n" + textwrap.fill(summary["answer"], 100, break_on_hyphens=False))

@@ -43,6 +43,7 @@ def render_page(title: str, headline: str, warnings: Sequence[str], sections: Se
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["prose"] = lambda column: any(isinstance(cell, str) and cell[:2].isalpha() for cell in column)
     environment.filters["cell"] = _cell
     environment.filters["rows"] = lambda table: list(
         zip(*(column[:MAX_ROWS_SHOWN] for column in table.values()), strict=True)
