@@ -137,9 +137,9 @@ def _sampled(objective: Objective, minima: Array, wanted: int, seed: int, contex
 def _solution(objective: Objective, cluster: Cluster, points: Array) -> Solution:
     space, centre = objective.space, cluster.minimum[:-1]
     low, high = _interval(points, centre)
-    values, misfit = space.values(np.array([centre, low, high])), FitQuality.at(objective, centre).misfit
-    narrow = high - low < RESOLVED_WIDTH * space.distinct
-    return Solution(cluster.weight, misfit, *values, narrow | ~space.continuous, space.values(points))
+    misfit, best = FitQuality.at(objective, centre).misfit, space.values(centre)
+    resolved = (high - low < RESOLVED_WIDTH * space.distinct) | ~space.continuous
+    return Solution(cluster.weight, misfit, best, space.values(low), space.values(high), resolved, space.values(points))
 
 
 def _interval(points: Array, best: Array) -> tuple[Array, Array]:

@@ -13,17 +13,17 @@ class SearchOptions(Schema):
     method: Literal["hybrid", "ga", "horne", "lm"] = "hybrid"
     loss: Literal["auto", "squares", "robust"] = "auto"
     uncertainty: Literal["posterior", "linear"] = "posterior"
-    samples: int = Field(500, ge=50, le=20_000, strict=True)
-    starts: int = Field(16, ge=1, le=10_000, strict=True)
-    islands: int = Field(4, ge=1, le=256, strict=True)
-    population: int | None = Field(None, ge=8, le=2000, strict=True)
-    generations: int = Field(80, ge=1, le=100_000, strict=True)
-    migration: int = Field(4, ge=1, le=1000, strict=True)
-    crossover: float = Field(0.9, ge=0, le=1, strict=True)
-    mutation: float = Field(0.02, ge=0, le=0.5, strict=True)
-    reordering: float = Field(0.05, ge=0, le=1, strict=True)
-    bits: int = Field(7, ge=2, le=24, strict=True)
-    sharing: bool = Field(True, strict=True)
+    samples: int = Field(default=500, ge=50, le=20_000, strict=True)
+    starts: int = Field(default=16, ge=1, le=10_000, strict=True)
+    islands: int = Field(default=4, ge=1, le=256, strict=True)
+    population: int | None = Field(default=None, ge=8, le=2000, strict=True)
+    generations: int = Field(default=80, ge=1, le=100_000, strict=True)
+    migration: int = Field(default=4, ge=1, le=1000, strict=True)
+    crossover: float = Field(default=0.9, ge=0, le=1, strict=True)
+    mutation: float = Field(default=0.02, ge=0, le=0.5, strict=True)
+    reordering: float = Field(default=0.05, ge=0, le=1, strict=True)
+    bits: int = Field(default=7, ge=2, le=24, strict=True)
+    sharing: bool = Field(default=True, strict=True)
 
     def island_size(self, unknowns: int) -> int:
         """The population of each island."""

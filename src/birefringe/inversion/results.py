@@ -114,7 +114,8 @@ def _numbered(stem: str, solved: SolvedJob, number: int) -> str:
 
 
 def _data_tables(solved: SolvedJob, predict: Predict) -> dict[str, Table]:
-    tables, outliers, offset = {}, [], 0
+    tables: dict[str, Table] = {}
+    outliers, offset = [], 0
     arrays: Mapping[str, Array] = solved.estimate.arrays
     for number, (written, block) in enumerate(zip(solved.job.data, solved.blocks, strict=True), start=1):
         tables |= {_numbered(name, solved, number): table for name, table in block.findings.tables.items()}

@@ -21,7 +21,8 @@ def invert_precision(precision: Array) -> Array:
 
 def distinct_niches(objective: Objective, minima: Array) -> list[tuple[Array, float, Array]]:
     """The point, cost and covariance of each minimum that matters and is not within the scatter of a better one."""
-    space, niches = objective.space, []
+    space = objective.space
+    niches: list[tuple[Array, float, Array]] = []
     minima = minima[np.argsort(minima[:, -1], kind="stable")]
     minima = minima[minima[:, -1] < minima[0, -1] + _NEGLIGIBLE_COST]
     points, costs = space.points(space.values(minima[:, :-1])).clip(0, 1), minima[:, -1]

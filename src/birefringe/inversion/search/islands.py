@@ -100,7 +100,8 @@ def _run_island(setting: _Setting, task: tuple[int, int, Array, Array, Array]) -
         for _ in range(min(options.migration, options.generations - (epoch - 1) * options.migration)):
             genes, costs = breeder.breed(genes, costs, trials, random)
     descents = 1 if options.method == "hybrid" else 4 if epoch == setting.epochs - 1 else 0
-    points, minima, starts = breeder.decode(genes).copy(), [], []
+    points, minima = breeder.decode(genes).copy(), []
+    starts: list[int] = []
     for _ in range(descents):
         member = _promising(points, costs, np.vstack([visited, *points[starts]]))
         starts.append(member)
