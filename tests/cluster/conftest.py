@@ -25,7 +25,7 @@ EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "clients"
 SEARCHES = {
     "quick": 'uncertainty = "linear"',
     # A plain GA runs all its generations, so these last as long as a test needs.
-    "long": 'method = "ga"\ngenerations = 600\nmigration = 10',
+    "long": 'method = "ga"\ngenerations = 1000\nmigration = 10',
     "endless": 'method = "ga"\ngenerations = 100000\nmigration = 10',
 }
 
