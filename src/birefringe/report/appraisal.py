@@ -81,7 +81,7 @@ def models_tried(template: ModelTemplate, estimate: Estimate) -> Picture:
         figure.colorbar(dots, label=f"{_EXCESS}, plus 1", format="%g").minorticks_off()
     for panel in clouds[len(pairs) :]:
         panel.remove()
-    caption = "The models that the search tried. A second peak as high as the first would be a rival solution."
+    caption = "The models that the search tried. Good models far from the best mean a rival or an unresolved unknown."
     return Picture.of(figure, caption + (" In the cloud of orientations, a star marks each solution." if pairs else ""))
 
 
