@@ -18,7 +18,7 @@ from tests.splitting.test_published import horne_errors
 
 def _horne_full_wave() -> dict:
     """His medium and levels, near field and all, with our wavelet reshaped into his pulse."""
-    depths, dt, wavelet = 117.0 * np.arange(1, 17), 0.004, Ricker(14, 0.1)
+    depths, dt, wavelet = 104.0 * np.arange(1, 17), 0.004, Ricker(14, 0.1)
     model = model_of([(None, 2000, 3000, 2000, 0.03, 45)])
     traces = reflectivity_synthetics(model, well(depths), Recording(wavelet, dt, 400, inline_azimuth=0)).traces[
         :, :1, :2

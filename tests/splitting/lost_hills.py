@@ -44,7 +44,8 @@ def layers_toml(layers, strikes=None, dip=90):
         )
         if cracks:
             named = (strikes or {}).get(strike, strike)
-            text += f'cracks = [{{ strike = {named!r}, dip = {dip}, density = {cracks}, aspect_ratio = 0.01, fill = "water" }}]\n'
+            text += f"[[layers.cracks]]\nstrike = {named!r}\ndip = {dip}\ndensity = {cracks}\n"
+            text += 'aspect_ratio = 0.01\nfill = "water"\n'
     return text
 
 

@@ -44,7 +44,7 @@ def column_above(depth, intervals):
 
 
 def arrivals_beneath(stacks, frequency=25.0, noise=0.0, sources=2, seed=0, coloured=False, dt=0.002):
-    """A record for each stack of layers, with a window round both waves. ``noise`` is relative to the wavelet's peak."""
+    """A record for each stack of layers, windowed round both waves. ``noise`` is relative to the wavelet's peak."""
     time, wavelet = np.arange(round(10 / frequency / dt)) * dt, ricker(frequency)
     traces = np.array([data_matrix(layers, wavelet, time - 4 / frequency) for layers in stacks])[:, :sources]
     traces += noise_like(

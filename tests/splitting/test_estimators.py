@@ -126,9 +126,10 @@ def test_the_error_surface_agrees_with_the_measurement(method):
 def test_cluster_analysis_survives_a_window_that_catches_another_arrival():
     arrivals = arrivals_beneath([[(40, 0.012)]], noise=0.01, sources=1)
     intruder = arrivals_beneath([[(110, 0.02)]], sources=1).traces
-    arrivals = replace(arrivals, traces=arrivals.traces + 1.5 * np.roll(intruder, 46, axis=-1))
+    arrivals = replace(arrivals, traces=arrivals.traces + 1.5 * np.roll(intruder, 43, axis=-1))
     found = measure(arrivals, cluster=True)
-    assert_measured(found, 40, 0.012, 2, 4e-4)
+    assert_measured(found, 40, 0.012, 1, 2e-4)
+    assert abs(measure(arrivals).fast_azimuth[0] - 40) > 1.5
     assert 0.3 < found.details["window_support"][0] < 1
     assert found.details["window_end_s"][0] < arrivals.end[0] + 0.01
 

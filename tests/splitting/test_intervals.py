@@ -50,10 +50,15 @@ def test_a_turn_of_ninety_degrees_is_an_interval_of_its_own():
     assert_intervals(table, [500, 900], [20, 110], [14, 6])
 
 
-def test_rock_without_splitting_is_null():
-    table = fit_intervals(survey([(300, 10, 0.008), (300, 0, 0), (300, 70, 0.008)]), DEPTHS).tables["intervals"]
+@pytest.mark.parametrize("trace", [-1e-4, 0, 1e-4])
+def test_rock_without_splitting_is_null(trace):
+    gap = (300, 10 if trace > 0 else 100, abs(trace))
+    table = fit_intervals(survey([(300, 10, 0.008), gap, (300, 70, 0.008)]), DEPTHS).tables["intervals"]
     assert_intervals(table, [300, 600, 900], [10, np.nan, 70], [8, 0, 8])
     assert table["quality"][1] == "null"
+
+
+def test_an_isotropic_survey_is_one_null():
     assert list(fit_intervals(survey([(900, 0, 0)]), DEPTHS).tables["intervals"]["quality"]) == ["null"]
 
 

@@ -43,8 +43,8 @@ def _intervals_report(findings: Findings) -> str:
         f"{_span(top, bottom)}: {'no splitting' if np.isnan(table['fast_azimuth_deg'][row]) else _reading(table, row)}."
         for row, (top, bottom) in enumerate(zip(table["top_m"], table["bottom_m"], strict=True))
     ]
-    parts = [f"Each delay is that of the interval alone. {_ERRORS}", table, _depth_profile(findings)]
-    sections = [Section("Intervals", parts)]
+    meaning = f"Each delay is that of the interval alone. {_ERRORS}"
+    sections = [Section("Intervals", [meaning, table, _depth_profile(findings)])]
     if "splitting" in findings.tables:
         note = (
             "Each level measured as if one fast azimuth held all the way down. Below a turn, these are only apparent."

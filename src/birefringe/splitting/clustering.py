@@ -1,4 +1,4 @@
-"""Multi-window cluster analysis (after Teanby, Kendall and van der Baan 2004): keep the answer that windows agree on."""
+"""Multi-window cluster analysis (after Teanby and others 2004): keep the answer that windows agree on."""
 
 from collections.abc import Callable
 from dataclasses import replace

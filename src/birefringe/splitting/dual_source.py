@@ -93,7 +93,9 @@ def _diagonalise(windows: Windows, side: Literal["both", "receivers", "sources"]
 
     lag_error, energy = lag_noise.standard_error[:, 0], np.einsum("wsrt,wsrt->w", matrix, matrix)
     null = (best.by_lag[:, 0] - best.misfit) * weight <= lag_noise.rise(NULL_CONFIDENCE)[:, 0]
+    null &= inner(off_diagonal, off_diagonal) <= 0.3 * energy  # multiple splitting can hide a delay too
     fits = (best.by_lag - best.misfit[:, None]) * weight[:, None] <= lag_noise.rise(0.95)
+    fits &= np.diff(np.sign(np.diff(best.by_lag.clip(max=9), prepend=-1, append=9))) > 0  # in a valley of its own
     azimuth = (source_angle if side == "sources" else receiver_angle) + swapped * np.pi / 2
     details = {
         "off_diagonal_energy": inner(off_diagonal, off_diagonal) / energy,
@@ -121,7 +123,7 @@ def _principal_axis(first: Array, second: Array) -> tuple[Array, Array, Array]:
 
 
 def _time_diagonals(windows: Windows, turned: Array, criterion: int) -> tuple[Windows, Minimum, Array]:
-    """Try each diagonal trace as the fast one. Gives the pairs in the better order, their fit, and which were swapped."""
+    """Try each diagonal trace as the fast one: the pairs in the better order, their fit, and which were swapped."""
     rows, diagonal = np.arange(len(windows)), np.stack([turned[:, 0, 0], turned[:, 1, 1]], axis=1)[:, None]
     pair = replace(windows, traces=diagonal, record=rows, polarization=np.full(len(rows), np.pi / 4))
     reverse = np.ascontiguousarray(diagonal[:, :, ::-1])

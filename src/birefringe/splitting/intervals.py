@@ -23,7 +23,7 @@ DEEP_COVER = 0.2  # periods of delay above the top level, in which a turn of the
 
 @dataclass(frozen=True)
 class _Run:
-    """Neighbouring segments of one fast azimuth. ``sign`` is 1 along their group's azimuth, -1 across it, 0 for none."""
+    """Neighbouring segments of one fast azimuth. ``sign`` is 1 along their group's, -1 across it, 0 for none."""
 
     segments: tuple[int, ...]
     group: int
@@ -40,7 +40,7 @@ def fit_intervals(arrivals: Arrivals, depths: Array, top: float = 0.0, context: 
     levels = Levels.of(arrivals, depths)
     solution = find_column(levels, max(1.0, arrivals.max_delay.max() / levels.period), context)
     unexplained = solution.fit.misfit / levels.energy
-    runs = _runs(solution)
+    runs = _runs(solution, depths)
     table = _table(solution, runs, levels, top, unexplained)
     summary = {"intervals": len(runs), "levels": len(depths), "unexplained_energy": unexplained}
     tables = {"intervals": table, "profile": _profile(solution, runs, levels, top, table["fast_azimuth_deg"])}
@@ -70,16 +70,26 @@ def _total_delay(solution: Solution, segments: tuple[int, ...], group: int) -> t
     return weights @ column.parameters[places], np.sqrt(abs(variance))
 
 
-def _runs(solution: Solution) -> list[_Run]:
+def _quiet(solution: Solution, depths: Array) -> Array:
+    """Segments between the levels whose delay is insignificant, and grows far more slowly than their group's can."""
+    column = solution.fit.column
+    seen, size = np.arange(len(column.delays)) >= column.buried, np.abs(column.delays)
+    errors = np.sqrt(np.abs(np.diag(solution.covariance)))[len(column.azimuths) :][: len(size)]
+    rate = seen * size / (np.diff(column.knots(depths)) + 1e-9)
+    fastest = np.array([rate[column.group == group].max() for group in column.group])
+    return seen & (size < np.maximum(3 * errors, LEAST_DELAY)) & (rate < 0.15 * fastest)
+
+
+def _runs(solution: Solution, depths: Array) -> list[_Run]:
     """Rock that splits nothing joins its neighbour, unless it parts two different azimuths."""
     column = solution.fit.column
-    runs = []
-    for (group, sign), members in groupby(range(len(column.delays)), lambda k: (column.group[k], column.delays[k] > 0)):
+    runs, signs = [], np.sign(column.delays) * ~_quiet(solution, depths)
+    for (group, sign), members in groupby(range(len(signs)), lambda k: (column.group[k], signs[k])):
         segments = tuple(members)
         delay, error = _total_delay(solution, segments, group)
         # Buried segments trade delay with one another, so one that the fit could not do without may have a wide error.
         least = LEAST_DELAY if column.buried > max(1, segments[0]) else max(3 * error, LEAST_DELAY)
-        runs.append(_Run(segments, group, (1 if sign else -1) * int(abs(delay) > least)))
+        runs.append(_Run(segments, group, int(sign) * int(abs(delay) > least)))
     merged: list[_Run] = []
     waiting: tuple[int, ...] = ()
     for run in runs:
@@ -161,8 +171,8 @@ def _warnings(table: Table, solution: Solution, top_level: float, unexplained: f
         )
     if _hides_turns(solution.fit.column):
         warnings.append(
-            f"Much of the first interval's delay arises above the top receiver at {top_level:g} m. One azimuth explains "
-            "it to within the noise, but if the strike turns up there, that azimuth is only an apparent one."
+            f"Much of the first interval's delay arises above the top receiver at {top_level:g} m. One azimuth "
+            "explains it to within the noise, but if the strike turns up there, that azimuth is only an apparent one."
         )
     if solution.rival_cover:
         warnings.append(f"Other intervals above {top_level:g} m fit as well as these; only shallower levels can tell.")

@@ -48,7 +48,7 @@ def assess_noise(residual: Array, fitted: Array, influence: Array, count: Array)
     independent = 2 / (length * np.einsum("wef,wef->we", response, response) + np.finfo(float).tiny ** 0.5)
     freedom = np.maximum(left * independent + 1, 2)
     # Student's t, matched to the normal distribution between one and two standard errors.
-    widening = 1 + 0.9 / freedom
+    widening = 1 + 1.1 / freedom
     return Noise(level, freedom, widening * np.sqrt(level * np.einsum("wecs,wecs->we", influence, influence)))
 
 

@@ -41,7 +41,7 @@ def dual_propagator(windows: Windows) -> Splitting:
 def single_propagator(windows: Windows) -> Splitting:
     """Fit the azimuth, delay, travel time and gain that carry the upper record into the lower one."""
     lower, upper, length = _spectra(windows)
-    fits = [_fit_interval(*pair, length, limit) for *pair, limit in zip(lower, upper, windows.max_lag, strict=True)]
+    fits = [_fit_interval(lower[row], upper[row], length, limit) for row, limit in enumerate(windows.max_lag)]
     best, residual, jacobian, unsplit = (np.array(column) for column in zip(*fits, strict=True))
     noise = assess_noise(residual, jacobian, least_squares_influence(jacobian)[:, :2], windows.count)
     misfit = (residual**2).sum(axis=(1, 2))

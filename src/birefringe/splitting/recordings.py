@@ -140,7 +140,7 @@ def _fault(gather: Gather, start: float, end: float) -> str:
     if not gather.records.present[0, INLINE, :VERTICAL].all():
         return "a horizontal channel is dead or not finite; both are needed"
     if start >= duration:
-        return f"the window starts at {start:g} s, but the record ends at {duration:g} s; give seconds from its first sample"
+        return f"the window starts at {start:g} s, but the record ends at {duration:g} s; count from its first sample"
     if min(end, duration) - start < MIN_WINDOW_SAMPLES * dt:
         return f"the window holds fewer than {MIN_WINDOW_SAMPLES} samples, which are {dt:g} s apart; lengthen it"
     if not np.ptp(

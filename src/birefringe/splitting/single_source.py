@@ -58,7 +58,7 @@ def single_source_surface(criterion: int, window: Windows) -> Array:
 def has_rival(windows: Windows, shifts: Array, fits: Array) -> Array:
     """Whether any lag that ``fits`` is so far from the best that it belongs to another cycle."""
     period = 1 / (windows.dt * np.median(windows.spectrum, axis=1, keepdims=True))
-    return (fits & (np.abs(shifts) > 0.35 * period)).any(axis=1)
+    return np.asarray((fits & (np.abs(shifts) > 0.35 * period)).any(axis=1))
 
 
 def components(samples: Array, azimuth: Array) -> tuple[Array, Array]:
@@ -120,7 +120,7 @@ def _corrected_motion(criterion: int, windows: Windows, best: Minimum, fast: Arr
 
 
 def _inverse_curvature(curvature: Array, jacobian: Array) -> Array:
-    """The misfit's own curvature is free of the noise that swells the Jacobian's, which serves where there is no bowl."""
+    """Noise swells the Jacobian's curvature but not the misfit's, so the former serves only where there is no bowl."""
     bowl = (curvature[:, 0, 0] > 0) & (np.linalg.det(curvature) > 0)
     chosen = np.where(bowl[:, None, None], curvature, np.einsum("wpcs,wqcs->wpq", jacobian, jacobian))
     ridge = 1e-13 * np.trace(chosen, axis1=1, axis2=2) + 1e-50

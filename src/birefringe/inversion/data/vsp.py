@@ -32,7 +32,7 @@ _TRIAL_MODELS, _TRIAL_RECORDS = 16, 50
 _VAGUE = 25.0  # degrees of standard error
 
 
-class _Block(VspBlock, SplittingUse):  # type: ignore[misc]
+class _Block(VspBlock, SplittingUse):
     """Checked as one, so that a misspelt key is matched against all that the block may hold."""
 
 
@@ -161,7 +161,8 @@ def _with_asymmetry(plain: VspObservations, table: Table) -> TurningObservations
     cancellation = np.sqrt(np.mean(np.sin(half_phase) ** 2, axis=1) / np.mean(np.cos(half_phase) ** 2, axis=1))
     error = np.hypot(2 * cancellation * table[ERROR_OF[AZIMUTH]], _ALIGNMENT_ERROR * (1 + table["incidence_deg"] / 15))
     given = {entry.name: getattr(plain, entry.name) for entry in fields(plain)}
-    return TurningObservations(**given | {"rows": plain.rows | {ASYMMETRY: table[ASYMMETRY], ASYMMETRY_ERROR: error}})
+    given["rows"] = plain.rows | {ASYMMETRY: table[ASYMMETRY], ASYMMETRY_ERROR: error}
+    return TurningObservations(**given)
 
 
 def _with_nulls(table: Table) -> Table:
