@@ -14,7 +14,7 @@ install: $(INSTALLED) ## Create .venv, with the command at .venv/bin/birefringe
 test: install ## The quick tests
 	$(PYTEST) -m "not slow and not cluster"
 
-test-slow: install ## The slower tests, the examples, the README's commands and clean installs
+test-slow: install ## The slower tests, the examples, the manual's commands and clean installs
 	$(PYTEST) -m "slow and not cluster"
 	scripts/test-install.sh
 
@@ -26,8 +26,8 @@ lint: install ## Style, types, import directions, protos and stubs
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/buf lint
 	$(BIN)/python scripts/generate_stubs.py --check
+	$(BIN)/buf lint
 
 stubs: install ## Regenerate the gRPC stubs
 	$(BIN)/python scripts/generate_stubs.py
