@@ -19,7 +19,7 @@ COMMANDS = {
     "demo": "Make a survey, invert it, and show the answer beside the truth.",
     "run": "Solve a job for its unknowns, and write the result and a report.",
     "compare": "Solve rival jobs on the same data and rank them.",
-    "design": "Say how well a planned survey would resolve a job's unknowns.",
+    "design": "Rank positions for the next source.",
     "split": "Measure shear-wave splitting in recordings.",
     "process": "Condition the traces of a survey and write them as SEG-Y.",
     "rays": "Trace P and shear rays through a model.",

@@ -3,16 +3,13 @@
 from dataclasses import replace
 
 from birefringe.arrays import Table
-from birefringe.findings import Findings
 from birefringe.inversion.results import job_findings
 from birefringe.inversion.solve import solve_job
 from birefringe.report.run import run_report
-from birefringe.v1.common_pb2 import DatasetRef, Result
 from birefringe.v1.job_pb2 import RunJobRequest
 from birefringe.v1.predict_pb2 import PredictRequest
 from birefringe.wire.limits import MAX_MESSAGE_BYTES
 from birefringe.wire.messages import table_from_message
-from birefringe.wire.results import ARRAYS_FILE, RESULT_FILE, write_findings
 from birefringe_services.inversion.job_inputs import read_data, read_job
 from birefringe_services.runtime.call import Call, Outcome
 
@@ -22,14 +19,16 @@ _MOST_RESIDUALS_SENT = MAX_MESSAGE_BYTES // 128
 def handle(request: RunJobRequest, call: Call) -> Outcome:
     job = read_job(request.job)
     solved = solve_job(job, read_data(job, request.job, call), request.seed, call.context)
+    surveys = [number for number, block in enumerate(job.data, start=1) if block["kind"] == "vsp"]
+    measured = dict(zip(surveys, call.child_results, strict=True))
 
     def predict(number: int) -> Table:
         block = solved.blocks[number - 1]
         if len(block.observations.index) > _MOST_RESIDUALS_SENT:
             return block.observations.table(solved.model)
         asked = PredictRequest(job=request.job, values=solved.estimate.values, data_block=number)
-        if job.data[number - 1]["kind"] == "vsp":
-            asked.measured.CopyFrom(_stored(block.findings, call, f"measured-{number}"))
+        if number in measured:
+            asked.measured.files.extend(measured[number].files)
         return table_from_message(call.client.forward.Predict(asked).table)
 
     findings, checks = job_findings(solved, predict), []
@@ -47,12 +46,3 @@ def handle(request: RunJobRequest, call: Call) -> Outcome:
         )
     call.context.monitor.progress("Drawing the report", 0, 0)
     return Outcome(findings, {"report.html": run_report(solved, findings, checks)})
-
-
-def _stored(findings: Findings, call: Call, name: str) -> Result:
-    """Findings in storage, where another service can read them."""
-    folder = call.scratch / name
-    folder.mkdir()
-    write_findings(findings, {}, folder)
-    files = (RESULT_FILE, ARRAYS_FILE)
-    return Result(files=[DatasetRef(id=call.client.upload(folder / file).id, name=file) for file in files])

@@ -15,7 +15,7 @@ from birefringe.errors import InputError
 from birefringe.execution import Context
 from birefringe.findings import Findings
 from birefringe.formats.source import Opener, Source
-from birefringe.v1.common_pb2 import DatasetRef, Job, OperationMetadata
+from birefringe.v1.common_pb2 import DatasetRef, Job, OperationMetadata, Result
 from birefringe.wire.catalog import rpc_of
 from birefringe_services.runtime.sources import Spool, StoredSource
 
@@ -41,6 +41,7 @@ class Call:
     ) -> None:
         self.context = context
         self.client = client
+        self.child_results: list[Result] = []  # as stored, in the order in which the children were run
         self._check = check
         self._scratch_root = scratch_root
         self._enqueue_child = enqueue_child
@@ -83,7 +84,8 @@ class Call:
             if child.progress.stage:
                 self.context.monitor.progress(child.progress.stage, child.progress.done, child.progress.total)
 
-        return self.client.findings(self.client.wait(self._enqueue_child(request), relay))
+        self.child_results.append(self.client.wait(self._enqueue_child(request), relay))
+        return self.client.findings(self.child_results[-1])
 
     def close(self) -> None:
         self._spool.close()

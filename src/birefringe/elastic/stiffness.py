@@ -84,7 +84,7 @@ def rotate(stiffness: Array, rotation: Array) -> Array:
 
 def invert(matrices: Array) -> Array:
     """Inverses, with NaN for any singular matrix, so that one bad model does not stop a batch."""
-    usable = np.isfinite(matrices).all(axis=(-1, -2))[..., None, None]
+    usable = np.isfinite(matrices).all(axis=(-1, -2), keepdims=True)
     identity = np.eye(matrices.shape[-1])
     usable = usable & (np.linalg.det(np.where(usable, matrices, identity)) != 0)[..., None, None]
     return np.where(usable, np.linalg.inv(np.where(usable, matrices, identity)), np.nan)

@@ -187,15 +187,16 @@ def _where(template: ModelTemplate, estimate: Estimate, layers: list[int]) -> st
 
 def _axis_words(template: ModelTemplate, estimate: Estimate, axis: Axis) -> str:
     azimuth, tilt = _reading(template, estimate, axis.azimuth), _reading(template, estimate, axis.tilt)
+    where = _where(template, estimate, [index for index, layer in enumerate(template.layers) if layer.axis == axis])
     if not tilt.resolved:
-        return "The tilt of the symmetry axis is unresolved."
+        return f"The tilt of the symmetry axis{where} is unresolved."
     signed = (tilt.best + 90) % 180 - 90
     azimuth, tilt = (
         azimuth.moved_to((azimuth.best + 180 * (signed < 0)) % 360),
         tilt.moved_to(abs(signed), -1 if signed < 0 else 1),
     )
     towards = f"towards azimuth {azimuth.words('°')}" if azimuth.resolved else "in an unresolved direction"
-    return f"The symmetry axis is tilted {tilt.words('°')} from vertical, {towards}."
+    return f"The symmetry axis{where} is tilted {tilt.words('°')} from vertical, {towards}."
 
 
 def _unknown_words(template: ModelTemplate, estimate: Estimate, index: int) -> str:

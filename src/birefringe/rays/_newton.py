@@ -6,6 +6,9 @@ takes one eigenproblem per leg per step and no root search for q, and has no tro
 """
 
 from math import copysign, sqrt
+from typing import cast
+
+import numpy as np
 
 from birefringe.arrays import Array
 from birefringe.elastic._christoffel import Symmetric, Vector, choose, dot, helper, inlined, scaled
@@ -37,7 +40,8 @@ from birefringe.rays._bundle import (
 )  # fmt: skip
 from birefringe.rays._sheets import sheet
 
-MAX_STEPS = 40
+# Typed, so that both share one compiled `converge`. A start that is near a ray needs few steps.
+MAX_STEPS, FEW_STEPS = cast(int, np.int64(40)), cast(int, np.int64(9))
 MAX_SLOWNESS_CHANGE = 0.25
 # The time is stationary, so its error is of the order of this squared.
 TOLERANCE = 1e-7
@@ -188,8 +192,8 @@ def settle_on_sheets(media: Array, bundle: Array) -> None:
 
 
 @helper
-def converge(media: Array, bundle: Array, shear: bool, follow: bool) -> None:
-    """Iterate a bundle until every ray's MISS is below the tolerance, or for as long as is worth while.
+def converge(media: Array, bundle: Array, shear: bool, follow: bool, steps: int) -> None:
+    """Iterate a bundle until every ray's MISS is below the tolerance, or for ``steps`` steps.
 
     With ``follow``, each shear leg keeps to its polarization where the sheets cross. Without, it keeps to its rank,
     and steps shrink when they turn back, which closes in on a conical point if the ray passes through one.
@@ -198,14 +202,14 @@ def converge(media: Array, bundle: Array, shear: bool, follow: bool) -> None:
     for lane in range(LANES):
         ray[LIMIT + lane] = MAX_SLOWNESS_CHANGE
         put(ray, LAST + lane, (0.0, 0.0, 0.0))
-    for step in range(MAX_STEPS + 1):
+    for step in range(steps + 1):
         _begin_step(ray)
         _add_legs(media, bundle, shear, follow)
         _solve_step(ray)
         moving = False
         for lane in range(LANES):
             moving = moving or ray[MISS + lane] >= TOLERANCE
-        if not moving or step == MAX_STEPS:
+        if not moving or step == steps:
             return
         for index in range(len(media)):
             _measure_step(ray, bundle[index + 1])

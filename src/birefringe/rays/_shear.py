@@ -24,7 +24,7 @@ from birefringe.rays._bundle import (
     put,
     unit,
 )  # fmt: skip
-from birefringe.rays._newton import arrived, converge, settle_on_sheets
+from birefringe.rays._newton import FEW_STEPS, MAX_STEPS, arrived, converge, settle_on_sheets
 from birefringe.rays._polarization import name_shear_waves
 from birefringe.rays._start import isotropic_start
 
@@ -95,7 +95,7 @@ def _search_branches(media: Array, start: Array, twin: Array, best: Array, trial
             return
         _turned_start(media, start, trial, turn)
         settle_on_sheets(media, trial)
-        converge(media, trial, YES, YES)
+        converge(media, trial, YES, YES, FEW_STEPS)
         for lane in range(LANES):
             if not (arrived(trial[0], lane) and _same_wave(trial, start, twin, lane)):
                 continue
@@ -131,7 +131,7 @@ def trace_shear(media: Array, work: Array, picks: Array) -> None:
         folded = folded or media[index, FOLDED] > 0
     for wave in (1, 2):
         copy_bundle(work[FIRST_START + wave - 1], work[wave])
-        converge(media, work[wave], YES, YES)
+        converge(media, work[wave], YES, YES, MAX_STEPS)
     for wave in (1, 2):
         start, retried = work[FIRST_START + wave - 1], False
         if folded:
@@ -140,6 +140,6 @@ def trace_shear(media: Array, work: Array, picks: Array) -> None:
             if _lost(work, wave, lane):
                 if not retried:
                     copy_bundle(start, trial)
-                    converge(media, trial, YES, NO)
+                    converge(media, trial, YES, NO, MAX_STEPS)
                     retried = True
                 copy_lane(trial, work[wave], lane)

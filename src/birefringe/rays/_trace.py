@@ -25,7 +25,7 @@ from birefringe.rays._bundle import (
     put,
     slowness,
 )  # fmt: skip
-from birefringe.rays._newton import converge
+from birefringe.rays._newton import MAX_STEPS, converge
 from birefringe.rays._polarization import complete_polarizations
 from birefringe.rays._shear import BUNDLES, trace_shear
 from birefringe.rays._sheets import describe
@@ -134,7 +134,7 @@ def trace(
                 trace_shear(crossed, work, picks)
             if waves[0] == 0:
                 isotropic_start(crossed, work[0], NO)
-                converge(crossed, work[0], NO, NO)
+                converge(crossed, work[0], NO, NO, MAX_STEPS)
             for wave in range(waves[0], waves[1] + 1):
                 complete_polarizations(crossed, work[wave], wave)
                 _gather(work, wave, block, spans, top, scales, out[model, begin:], legs[model, begin:])

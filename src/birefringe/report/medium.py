@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from birefringe.angles import direction_angles, unit_vectors
-from birefringe.arrays import Array
+from birefringe.arrays import Array, Table
 from birefringe.elastic.christoffel import plane_waves
 from birefringe.elastic.singularities import plane_section
 from birefringe.elastic.stiffness import axis_frame, rotate
@@ -46,7 +46,7 @@ def _section(stiffness: Array, layer: dict[str, Any]) -> Section:
     frame, density = axis_frame(**layer.get("axis", {"azimuth": 0, "tilt": 0})), layer["density_kg_m3"]
     parameters = layer.get("axis", {}) | (layer.get("thomsen") or layer.get("tsvankin") or {})
     folds = [f"{cusp['from_deg']:g}° to {cusp['to_deg']:g}° in its {cusp['plane']} plane" for cusp in layer["cusps"]]
-    parts = [
+    parts: list[str | Picture | Table] = [
         *([{key: np.array([value]) for key, value in parameters.items()}] if parameters else []),
         "Stiffness in GPa, with x1 north, x2 east and x3 down:",
         {"row": np.arange(1, 7)} | {str(index + 1): column for index, column in enumerate(stiffness.round(6) + 0.0)},

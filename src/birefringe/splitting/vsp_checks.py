@@ -12,6 +12,7 @@ from birefringe.survey.model import EarthModel
 
 # Degrees within which rays to different levels cross the rock alike, so that changes with depth are the rock's.
 NEAR_VERTICAL = 12.0
+_BLENDED = 0.1  # of the energy, left off the diagonal
 
 
 def check_measurements(
@@ -22,7 +23,9 @@ def check_measurements(
     depths, period_ms = geometry.receivers[:, 2], 1e3 / calibration.pulse.dominant
     measured = np.isfinite(columns["delay_ms"])
     shots = [shot[measured[shot]] for shot in shot_gathers(geometry)]
-    skipped = columns["doubtful"].copy()
+    # Where no single azimuth explains a record, no delay fits it well, and a rival is no sign of a skip.
+    blended = columns.get("off_diagonal_energy", np.zeros(len(depths))) > _BLENDED
+    skipped = columns["doubtful"] & ~blended
     for shot in (shot for shot in shots if len(shot) >= 5):
         skipped[shot] |= _jumps(columns["delay_ms"][shot], period_ms)
     limit = shear_wave_window(reference)

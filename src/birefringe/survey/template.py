@@ -96,7 +96,9 @@ class ModelTemplate:
         if any(layer.qp or layer.qs for layer in self.layers):
             factors = [value(factor or np.inf) for layer in self.layers for factor in (layer.qp, layer.qs)]
             quality = _columns(factors, count).reshape(count, -1, 2)
-        return ModelBatch(interfaces, stiffness, density, is_stable(stiffness).all(axis=1), self.free_surface, quality)
+        return ModelBatch(
+            interfaces, stiffness, density, np.asarray(is_stable(stiffness).all(axis=1)), self.free_surface, quality
+        )
 
     def model(self, values: ArrayLike | Mapping[str, float] = ()) -> EarthModel:
         """One model, from values in the order of the unknowns or by name. An unstable one is refused."""

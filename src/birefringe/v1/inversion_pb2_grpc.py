@@ -99,7 +99,7 @@ class InversionServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def DesignSurvey(self, request, context):
-        """Says how well a planned survey would resolve a job's unknowns.
+        """Ranks positions for the next source.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -41,7 +41,7 @@ class InversionServiceStub:
     CompareJobs: _grpc.UnaryUnaryMultiCallable[_job_pb2.CompareJobsRequest, _operations_pb2.Operation]
     """Solves rival jobs on the same data and ranks them."""
     DesignSurvey: _grpc.UnaryUnaryMultiCallable[_job_pb2.DesignSurveyRequest, _operations_pb2.Operation]
-    """Says how well a planned survey would resolve a job's unknowns."""
+    """Ranks positions for the next source."""
     FitApparent: _grpc.UnaryUnaryMultiCallable[_walkaway_pb2.FitApparentRequest, _operations_pb2.Operation]
     """Fits apparent anisotropy to walkaway traveltimes."""
     StripLayers: _grpc.UnaryUnaryMultiCallable[_walkaway_pb2.StripLayersRequest, _operations_pb2.Operation]
@@ -63,7 +63,7 @@ class InversionServiceAsyncStub(InversionServiceStub):
     CompareJobs: _aio.UnaryUnaryMultiCallable[_job_pb2.CompareJobsRequest, _operations_pb2.Operation]  # type: ignore[assignment]
     """Solves rival jobs on the same data and ranks them."""
     DesignSurvey: _aio.UnaryUnaryMultiCallable[_job_pb2.DesignSurveyRequest, _operations_pb2.Operation]  # type: ignore[assignment]
-    """Says how well a planned survey would resolve a job's unknowns."""
+    """Ranks positions for the next source."""
     FitApparent: _aio.UnaryUnaryMultiCallable[_walkaway_pb2.FitApparentRequest, _operations_pb2.Operation]  # type: ignore[assignment]
     """Fits apparent anisotropy to walkaway traveltimes."""
     StripLayers: _aio.UnaryUnaryMultiCallable[_walkaway_pb2.StripLayersRequest, _operations_pb2.Operation]  # type: ignore[assignment]
@@ -100,7 +100,7 @@ class InversionServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _job_pb2.DesignSurveyRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_operations_pb2.Operation, _abc.Awaitable[_operations_pb2.Operation]]:
-        """Says how well a planned survey would resolve a job's unknowns."""
+        """Ranks positions for the next source."""
 
     @_abc_1.abstractmethod
     def FitApparent(

@@ -15,7 +15,7 @@ _Width = Annotated[float, Field(ge=0, strict=True)]
 class Transducers(Schema):
     """The delay measured with the transducers touching, and the widths of source and receiver in metres."""
 
-    instrument_delay_ms: float = Field(0.0, strict=True)
+    instrument_delay_ms: float = Field(default=0.0, strict=True)
     transducer_widths: tuple[_Width, _Width] = (0.0, 0.0)
 
     @property

@@ -11,7 +11,7 @@ from birefringe.findings import Findings
 from birefringe.inversion.data.velocities import VELOCITY, Velocities, straight_line_speeds
 from birefringe.inversion.fit import fit_template
 from birefringe.inversion.walkaway.levels import (
-    LEAST_SQUARES,
+    LOCAL_SEARCH,
     Level,
     LevelOptions,
     as_table,
@@ -25,7 +25,7 @@ from birefringe.survey.unknowns import Unknown
 
 # Sources within this many degrees of one line through the well make a two-dimensional survey.
 _LINE_WIDTH = 10.0
-_MANY_STARTS = LEAST_SQUARES.model_copy(update={"starts": 24})
+_MANY_STARTS = LOCAL_SEARCH.model_copy(update={"starts": 24})
 
 
 def fit_apparent(
@@ -61,7 +61,7 @@ def _fit_level(shared: tuple[bool, str], level: Level) -> tuple[dict[str, Any], 
         unknowns += [Unknown("tilt", -110, 110, 0.0)] + ([] if planar else [Unknown("azimuth", 0, 360)])
     template = ModelTemplate([Layer.parse(layer, name)], unknowns, name=name)
     observations = Velocities(name, rows, "group")
-    estimate = fit_template(template, [observations], _MANY_STARTS if tilted else LEAST_SQUARES)
+    estimate = fit_template(template, [observations], _MANY_STARTS if tilted else LOCAL_SEARCH)
     values, errors = estimate.values, dict(zip(template.names, estimate.deviations, strict=True))
     if tilted:
         values |= {"tilt": float(axis_difference(values["tilt"], 0)), "azimuth": values.get("azimuth", line)}

@@ -15,7 +15,7 @@ from birefringe.schema import Schema
 from birefringe.survey.geometry import Geometry
 from birefringe.survey.unknowns import Unknown
 
-LEAST_SQUARES = SearchOptions(method="lm", uncertainty="linear", starts=8)
+LOCAL_SEARCH = SearchOptions(method="lm", uncertainty="linear", starts=8)
 ASSUMED_VP_VS = 2.0
 # Times do not depend on density, but a medium needs one.
 _DENSITY = 2000.0

@@ -14,7 +14,7 @@ from birefringe.findings import Findings
 from birefringe.inversion.data.traveltimes import TravelTimes
 from birefringe.inversion.estimate import Estimate
 from birefringe.inversion.fit import fit_template
-from birefringe.inversion.walkaway.levels import LEAST_SQUARES, LevelOptions, as_table, cautions, on_bound, split_levels
+from birefringe.inversion.walkaway.levels import LOCAL_SEARCH, LevelOptions, as_table, cautions, on_bound, split_levels
 from birefringe.survey.layers import Layer
 from birefringe.survey.template import ModelTemplate
 from birefringe.survey.unknowns import Unknown
@@ -39,7 +39,7 @@ def strip_layers(picks: Table, options: LevelOptions, name: str = "picks", conte
         layers.append(layer | {"thickness": level.depth - top})
         frozen = [{key: found.get(value, value) for key, value in layer.items()} for layer in layers]
         estimate = fit_template(
-            _template(frozen, unknowns, name), [observations], LEAST_SQUARES, context=context.within(suffix)
+            _template(frozen, unknowns, name), [observations], LOCAL_SEARCH, context=context.within(suffix)
         )
         above += unknowns
         found |= estimate.values
