@@ -50,7 +50,8 @@ $(UV):
 
 $(INSTALLED): pyproject.toml constraints.txt | $(UV)
 	test -x $(BIN)/python || $(UV) venv -q --python $(PYTHON) .venv
-	$(UV) pip install -q --python $(BIN)/python -c constraints.txt -e ".[dev]"
+	$(UV) pip install -q --compile-bytecode --python $(BIN)/python -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m compileall -q src services
 	touch $@
 
 .peers/.installed: benchmarks/peers/requirements.txt | $(UV)

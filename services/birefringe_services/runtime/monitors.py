@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+import numpy as np
+
 from birefringe.arrays import Array
 from birefringe.errors import BirefringeError, CancelledError, ServiceError
 from birefringe.execution import Monitor
@@ -49,7 +51,7 @@ class LeaseMonitor(CallMonitor):
         self._queue = queue
         self._lease = lease
         self._progress = Progress()
-        self._unsent: dict[str, bytes] = {}
+        self._unsent: dict[str, dict[str, Array]] = {}
         self._lock = threading.Lock()
         self._handing_back = False
         self.heartbeat = threading.Thread(target=self._beat, name="birefringe-heartbeat", daemon=True)
@@ -59,14 +61,12 @@ class LeaseMonitor(CallMonitor):
         self._progress = Progress(stage=stage, done=int(done), total=int(total))
 
     def save(self, key: str, state: Mapping[str, Array]) -> None:
-        content = pack_arrays(state)
-        if len(content) > MAX_CHECKPOINT_BYTES:
-            log.warning("a checkpoint is too large to keep", extra={"key": key, "bytes": len(content)})
-            return
+        # Most checkpoints are replaced before they are sent, so packing waits until then.
+        kept = {name: np.array(values) for name, values in state.items()}
         with self._lock:
             # Kept in order of saving, so that storage never holds a later one without an earlier one.
             self._unsent.pop(key, None)
-            self._unsent[key] = content
+            self._unsent[key] = kept
 
     def load(self, key: str) -> dict[str, Array] | None:
         if self._lease.attempt == 1:
@@ -108,10 +108,14 @@ class LeaseMonitor(CallMonitor):
     def _send_checkpoints(self) -> None:
         with self._lock:
             batch = list(self._unsent.items())
-        for key, content in batch:
-            request = queue_pb2.SaveCheckpointRequest(lease=self._lease, key=key, state=content)
-            self._queue.SaveCheckpoint(request, timeout=60)
-            log.debug("checkpoint stored", extra={"key": key})
+        for key, state in batch:
+            content = pack_arrays(state)
+            if len(content) > MAX_CHECKPOINT_BYTES:
+                log.warning("a checkpoint is too large to keep", extra={"key": key, "bytes": len(content)})
+            else:
+                request = queue_pb2.SaveCheckpointRequest(lease=self._lease, key=key, state=content)
+                self._queue.SaveCheckpoint(request, timeout=60)
+                log.debug("checkpoint stored", extra={"key": key})
             with self._lock:
-                if self._unsent.get(key) is content:
+                if self._unsent.get(key) is state:
                     del self._unsent[key]

@@ -133,7 +133,7 @@ def write_csv(table: Table) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(inert, table))
-    writer.writerows(zip(*(map(_csv_cell, np.asarray(column).tolist()) for column in table.values()), strict=True))
+    writer.writerows(zip(*(_csv_cells(np.asarray(column)) for column in table.values()), strict=True))
     return stream.getvalue()
 
 
@@ -141,6 +141,15 @@ def inert(text: str) -> str:
     """Text that a spreadsheet shows rather than runs, also where it splits lines at semicolons or tabs."""
     first, *rest = text.replace("\r", " ").replace("\t", " ").replace("\n", " ").split(";")
     return ";".join(f"'{part}" if part.lstrip(' "')[:1] in tuple("=+-@") else part for part in (first, *rest))
+
+
+def _csv_cells(column: Array) -> list[str]:
+    if column.dtype == object:
+        return list(map(_csv_cell, column.tolist()))
+    # Geometry and labels repeat themselves, so each distinct value is written out once.
+    distinct, rows = np.unique(column, return_inverse=True)
+    cells = list(map(_csv_cell, distinct.tolist()))
+    return [cells[row] for row in rows.tolist()]
 
 
 def _csv_cell(value: Any) -> str:
