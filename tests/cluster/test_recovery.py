@@ -5,6 +5,7 @@ import signal
 import time
 import uuid
 
+import numpy as np
 import pytest
 
 from birefringe.client import metadata_of
@@ -58,8 +59,15 @@ def resumed_search(service, run):
 
 
 def test_both_ray_nodes_work_and_the_answer_is_the_embedded_one(run, expected, on_ray, ray_cluster):
-    for node in ray_cluster.nodes:
-        run.process.wait_for(lambda node=node: ray_cluster.workers(node, busy=True))
+    def spent():
+        return np.array([cpu_seconds(ray_cluster.workers(node)) for node in ray_cluster.nodes])
+
+    before = most = spent()
+    # Workers may be retired once the job is done, so their time is read as it goes.
+    while run.process.child.poll() is None:
+        most = np.maximum(most, spent())
+        time.sleep(0.2)
+    assert min(most - before) > 0.05 * sum(most - before)
     assert run.unknowns() == expected
     assert expected["strike"]["best"] == pytest.approx(40, abs=3)
     (child,) = on_ray.client.list_operations(f"parent={run.name}")
