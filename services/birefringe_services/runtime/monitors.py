@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from birefringe import __version__
 from birefringe.arrays import Array
 from birefringe.errors import BirefringeError, CancelledError, ServiceError
 from birefringe.execution import Monitor
@@ -24,6 +25,7 @@ PROGRESS_SECONDS = 0.25
 RENEW_SECONDS = 1.0
 CHECKPOINT_SECONDS = 2.0
 MAX_CHECKPOINT_BYTES = MAX_MESSAGE_BYTES - (1 << 20)
+_VERSION = "birefringe version"
 
 
 class CallMonitor(Monitor):
@@ -62,7 +64,7 @@ class LeaseMonitor(CallMonitor):
 
     def save(self, key: str, state: Mapping[str, Array]) -> None:
         # Most checkpoints are replaced before they are sent, so packing waits until then.
-        kept = {name: np.array(values) for name, values in state.items()}
+        kept = {name: np.array(values) for name, values in state.items()} | {_VERSION: np.array(__version__)}
         with self._lock:
             # Kept in order of saving, so that storage never holds a later one without an earlier one.
             self._unsent.pop(key, None)
@@ -72,10 +74,12 @@ class LeaseMonitor(CallMonitor):
         if self._lease.attempt == 1:
             return None
         content = self._queue.LoadCheckpoint(queue_pb2.LoadCheckpointRequest(lease=self._lease, key=key)).state
-        if not content:
+        state = unpack_arrays(content) if content else {}
+        # Another release may search differently, so its checkpoint is of no use: that stage starts again.
+        if state.pop(_VERSION, None) != __version__:
             return None
         log.info("resuming from a checkpoint", extra={"key": key})
-        return unpack_arrays(content)
+        return state
 
     def hand_back(self) -> None:
         """Stop the work, store its last checkpoints and give up the lease. ``heartbeat`` ends when that is done."""

@@ -22,6 +22,8 @@ _TASK_SAMPLES = 250_000
 _TASK_LEGS = 5_000
 # A ray's end this near the free surface, as a share of the ray's height, has an echo of nearly the same slowness.
 _NEAR_SURFACE = 0.1
+# Of the horizontal slowness at which a shear wave's P echo runs along the surface.
+_NEARLY_CRITICAL = 0.9
 # Time kept clear after the record, in periods of the wavelet: room for arrivals that straddle its end.
 _SPARE_PERIODS = 10
 
@@ -30,6 +32,7 @@ _PROBLEMS = (
     "some rays pass a cusp or a shear-wave singularity, where ray amplitudes and polarizations are unreliable",
     "some receivers are within a shear wavelength of the source, and rays leave out the near field",
     "some pairs lie along the free surface, and rays leave out the surface waves",
+    "some shear rays meet the free surface near or past the critical angle, where ray amplitudes are unreliable",
 )
 
 
@@ -79,8 +82,11 @@ def _model_block(shared: tuple[EarthModel, Recording], geometry: Geometry) -> tu
     near = rays.time[:, S1] * recording.wavelet.frequency < 1
     deeper = np.maximum(geometry.sources[:, 2], geometry.receivers[:, 2])
     along_surface = model.free_surface & (deeper < _NEAR_SURFACE * geometry.offset)
+    horizontal = np.linalg.norm(rays.slowness[:, S1, :2], axis=-1)
+    p_speed = np.sqrt(GPA * model.stiffness[0, 0, 0] / model.density[0])
+    critical = np.isfinite(ghosts).any(axis=-1) & (horizontal * p_speed > _NEARLY_CRITICAL)
     response = to_inline_frame(response, records_of(geometry, recording).inline_azimuth)
-    return axis.to_traces(response), np.array([lost, doubtful, near, along_surface])
+    return axis.to_traces(response), np.array([lost, doubtful, near, along_surface, critical])
 
 
 def _ghost_depths(model: EarthModel, geometry: Geometry) -> Array:
