@@ -25,7 +25,7 @@ from birefringe.v1.synth_pb2 import SynthesizeRequest
 from birefringe.wire.messages import read_text_file
 from birefringe_services.runtime.embedded import embedded_client
 
-GATHERS, LEVELS, SAMPLES, REPEATS = 1000, 8, 400, 3
+GATHERS, LEVELS, SAMPLES, REPEATS = 1000, 8, 400, 5
 MODEL = Path(__file__).resolve().parents[1] / "examples" / "clients" / "model.toml"
 
 

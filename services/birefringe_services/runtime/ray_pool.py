@@ -45,9 +45,10 @@ class RayPool:
                 self._session.enter_context(ray_session(self._address, self._cpus))
                 import ray
 
-                # By default, Ray leaves a second node idle when tasks are as short as an island's epoch.
-                options: dict[str, Any] = {"num_cpus": 1, "max_retries": MAX_RETRIES, "scheduling_strategy": "SPREAD"}
-                self._remote = ray.remote(**options)(_run_task)
+                # By default, Ray leaves a second node idle when tasks are as short as an island's epoch. Spreading
+                # costs a lease for each task, which a lone node need not pay.
+                strategy = "DEFAULT" if self._address == "local" else "SPREAD"
+                self._remote = ray.remote(num_cpus=1, max_retries=MAX_RETRIES, scheduling_strategy=strategy)(_run_task)
             return self._remote
 
     def note_disconnected(self, remote: Any) -> None:

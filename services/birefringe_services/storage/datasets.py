@@ -12,6 +12,7 @@ import time
 import uuid
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import sqlalchemy as sa
@@ -151,11 +152,18 @@ class Datasets:
 
 
 def _checked(pieces: Iterator[bytes], digest: Digest, size: int, sha256: str) -> Iterator[bytes]:
-    for piece in pieces:
-        digest.update(piece)
-        if digest.size > size:
-            raise InputError(f"the upload holds more than the {size} bytes announced; send it again")
-        yield piece
+    received = 0
+    # Hashing releases the GIL, so one piece is hashed while the next arrives.
+    with ThreadPoolExecutor(1, thread_name_prefix="birefringe-digest") as hasher:
+        hashed = hasher.submit(digest.update, b"")
+        for piece in pieces:
+            received += len(piece)
+            if received > size:
+                raise InputError(f"the upload holds more than the {size} bytes announced; send it again")
+            hashed.result()
+            hashed = hasher.submit(digest.update, piece)
+            yield piece
+        hashed.result()
     if digest.size != size:
         raise InputError(f"the upload ended after {digest.size} of {size} bytes; send it again")
     if sha256 and sha256 != digest.sha256.hexdigest():
