@@ -4,7 +4,7 @@ UV := .tools/bin/uv
 INSTALLED := .venv/.installed
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo install test test-slow test-cluster lint stubs bench constraints clean
+.PHONY: demo install test test-slow test-cluster test-image lint stubs bench constraints clean
 
 demo: install ## Make a survey, invert it, and show the answer beside the truth
 	$(BIN)/birefringe demo
@@ -20,6 +20,9 @@ test-slow: install ## The slower tests, the examples, the manual's commands and 
 
 test-cluster: install ## Separate services, PostgreSQL, S3, Ray, Prometheus and the manifests
 	scripts/test-cluster.sh
+
+test-image: ## Build the image with buildah, and run the demo in it
+	scripts/test-image.sh
 
 lint: install ## Style, types, import directions, protos and stubs
 	$(BIN)/ruff check .

@@ -17,7 +17,9 @@ from birefringe_services.runtime.ray_pool import RayPool
 from tests.fd import problems
 from tests.inversion import surveys
 
-GRADIENTS, SEARCH_SECONDS = 3, 75.0
+SEARCH_SECONDS = 90.0
+# A gradient takes seconds, which is less than a shared machine holds one speed, so the best of several counts.
+REPEATS = {"fwi_gradients": 8, "ga": 1}
 GENERATIONS_PER_EPOCH = 20
 TILTED = """
 [unknowns]
@@ -70,7 +72,7 @@ def timed(run, context, count):
 
 
 def measure() -> dict:
-    works, counts = {"fwi_gradients": gradients(), "ga": search()}, {"fwi_gradients": GRADIENTS}
+    works, counts = {"fwi_gradients": gradients(), "ga": search()}, {"fwi_gradients": 1}
     results = {name: [] for name in works}
     for workers in (1, 2):
         with closing(RayPool("local", workers)) as pool:
@@ -80,7 +82,8 @@ def measure() -> dict:
                 if name not in counts:
                     (short, _), (longer, _) = (timed(run, context, count) for count in (1, 3))
                     counts[name] = int(np.ceil(2 * SEARCH_SECONDS / max(longer - short, longer / 4)))
-                results[name].append(timed(run, context, counts[name]))
+                trials = [timed(run, context, counts[name]) for _ in range(REPEATS[name])]
+                results[name].append(min(trials, key=lambda trial: trial[0]))
     report = {}
     for name, ((one, answer), (two, again)) in results.items():
         np.testing.assert_array_equal(answer, again)
