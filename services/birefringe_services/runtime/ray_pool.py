@@ -47,7 +47,7 @@ class RayPool:
 
                 # By default, Ray leaves a second node idle when tasks are as short as an island's epoch. Spreading
                 # costs a lease for each task, which a lone node need not pay.
-                strategy = "DEFAULT" if self._address == "local" else "SPREAD"
+                strategy: Any = "DEFAULT" if self._address == "local" else "SPREAD"
                 self._remote = ray.remote(num_cpus=1, max_retries=MAX_RETRIES, scheduling_strategy=strategy)(_run_task)
             return self._remote
 
