@@ -6,6 +6,7 @@ cd "$(dirname "$0")/.."
 [ -d examples/clients/node_modules ] || (cd examples/clients && npm install --no-audit --no-fund --no-package-lock)
 
 PATH=$PATH:/usr/sbin
+export GRPC_ENABLE_FORK_SUPPORT=0
 set -- "${PYTHON:-.venv/bin/python}" -m pytest -m cluster "$@"
 if unshare --net ip link set lo up 2>/dev/null; then
     exec unshare --net sh -c 'ip link set lo up && exec "$@"' sh "$@"

@@ -44,10 +44,11 @@ def postgres(tmp_path_factory):
     assert found[-1], "PostgreSQL is not installed"
     binaries, port = Path(found[-1]).parent, new_port()
     with tempfile.TemporaryDirectory(prefix="postgres-", dir="/tmp") as folder:
-        account = {"cwd": folder}
+        account = []
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root
             shutil.chown(folder, "nobody")
-            account["user"] = "nobody"
+            # Popen's own `user` forks this process, and gRPC's fork handlers can then kill the child.
+            account = ["setpriv", "--reuid=nobody"]
         initdb = [
             binaries / "initdb",
             "-D",
@@ -61,9 +62,9 @@ def postgres(tmp_path_factory):
             "--no-locale",
             "--no-sync",
         ]
-        subprocess.run(initdb, check=True, capture_output=True, **account)
-        command = [binaries / "postgres", "-D", folder, "-h", "127.0.0.1", "-p", port, "-k", "", "-F"]
-        server = Process(command, tmp_path_factory.mktemp("postgres") / "log", port, **account)
+        subprocess.run([*account, *initdb], check=True, capture_output=True, cwd=folder)
+        command = [*account, binaries / "postgres", "-D", folder, "-h", "127.0.0.1", "-p", port, "-k", "", "-F"]
+        server = Process(command, tmp_path_factory.mktemp("postgres") / "log", port, cwd=folder)
         server.url = f"postgresql://test@127.0.0.1:{port}"
         try:
             server.wait_for(lambda: "ready to accept" in server.log.read_text())
